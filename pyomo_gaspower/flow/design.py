@@ -16,10 +16,12 @@ from pyomo_gaspower.errors import InputError, require_choice
 from pyomo_gaspower.flow.cost_design import designed_cost
 from pyomo_gaspower.flow.equations import Equations, Point
 from pyomo_gaspower.flow.given import listed
+from pyomo_gaspower.flow.held_laws import relaxable
 from pyomo_gaspower.flow.json_file import as_json, reading_json
 from pyomo_gaspower.flow.link_modes import first_modes
 from pyomo_gaspower.flow.method_names import FORMS, METHOD_OF_FORM
-from pyomo_gaspower.flow.relaxation import Relaxation, flow_scales, relaxable_network
+from pyomo_gaspower.flow.nodes_and_edges import steady_network
+from pyomo_gaspower.flow.relaxation import Relaxation, flow_scales
 from pyomo_gaspower.flow.verdicts import Impossible, Unsolved
 from pyomo_gaspower.io.atomic import replacing_file
 from pyomo_gaspower.results.result import Result
@@ -197,7 +199,7 @@ def design_sdr(
         raise InputError('dense=True needs form="full": the per-pipe design uses every entry')
     control = RunControl(time_limit)
     try:
-        network = relaxable_network(case_or_model).at(0)
+        network = relaxable(steady_network(case_or_model).at(0), control)[0]
         equations = Equations(network, first_modes(network.links))
         if not len(equations.pipes):
             raise InputError("the network has no pipe with a resistance, so it needs no design")

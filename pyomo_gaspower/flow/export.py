@@ -14,11 +14,12 @@ from pyomo_gaspower.flow import link_modes, sdpa
 from pyomo_gaspower.flow.design import SdrDesign, designed, require_design
 from pyomo_gaspower.flow.equations import Equations, Progress
 from pyomo_gaspower.flow.flow_result import conclude
+from pyomo_gaspower.flow.held_laws import NOTE, relaxable, with_links_of
 from pyomo_gaspower.flow.json_file import as_json, reading_json
 from pyomo_gaspower.flow.method_names import FORMS, METHOD_OF_FORM
-from pyomo_gaspower.flow.newton import estimate
-from pyomo_gaspower.flow.nodes_and_edges import Network
-from pyomo_gaspower.flow.relaxation import Relaxation, centred, relaxable_network
+from pyomo_gaspower.flow.newton import estimate, steady_state
+from pyomo_gaspower.flow.nodes_and_edges import Network, steady_network
+from pyomo_gaspower.flow.relaxation import Relaxation, centred
 from pyomo_gaspower.flow.sdr import inexactness, is_exact
 from pyomo_gaspower.flow.solve import fill_in_joints
 from pyomo_gaspower.flow.verdicts import Impossible, Unsolved
@@ -61,15 +62,10 @@ def export_sdp(
     require_choice("form", form, FORMS)
     if design is not None:
         require_design(design, form)
-    network = relaxable_network(case_or_model).at(0)
-
-    def estimated(modes: np.ndarray) -> link_modes.State:
-        equations = Equations(network, modes)
-        return equations.state(estimate(equations))
-
     try:
+        network, _ = relaxable(steady_network(case_or_model).at(0), RunControl())
         # One problem holds one setting of the bypasses, so the estimate has to choose it.
-        equations = Equations(network, link_modes.settle(network, estimated).modes)
+        equations = Equations(network, steady_state(network, estimate).modes)
     except (Impossible, Unsolved) as reason:
         raise InputError(f"there is no relaxation to export: {reason}") from None
     if not len(equations.pipes):
@@ -179,8 +175,12 @@ def read_sdp_solution(
     >>> result = gp.read_sdp_solution(case, "flow.dat-s", "flow.sol")  # doctest: +SKIP
     """
     control = RunControl()
-    network = relaxable_network(case_or_model)
-    relaxation = _exported_relaxation(network.at(0), _map_path(path))
+    network = steady_network(case_or_model)
+    try:
+        step, exact = relaxable(network.at(0), control)
+    except (Impossible, Unsolved) as reason:
+        raise InputError(f"no relaxation can have been exported from this: {reason}") from None
+    relaxation = _exported_relaxation(step, _map_path(path))
     matrix = sdpa.read_solution(Path(solution), relaxation)
 
     def find(progress: Progress) -> None:
@@ -195,6 +195,9 @@ def read_sdp_solution(
         if wrong.any():
             names = network.edge_names(network.first_link + np.flatnonzero(wrong))
             raise Unsolved(f"gas does not pass {names} in the direction that the export expected")
+        if exact is not None:
+            state = with_links_of(exact, state)
+            progress.notes.append(NOTE)
         progress.states.append(state)
 
     result = conclude(network, find, method=METHOD_OF_FORM[relaxation.form], solver="external")

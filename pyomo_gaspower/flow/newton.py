@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pyomo_gaspower.control import RunControl
-from pyomo_gaspower.flow.equations import Equations, Point
-from pyomo_gaspower.flow.nodes_and_edges import EXPECTED_LOSS
+from pyomo_gaspower.flow.equations import Equations, Point, Progress
+from pyomo_gaspower.flow.link_modes import State, settle
+from pyomo_gaspower.flow.nodes_and_edges import EXPECTED_LOSS, Network
 from pyomo_gaspower.flow.verdicts import Unsolved
 
 _MAX_ITERATIONS = 100
@@ -184,3 +186,21 @@ def _largest(values: np.ndarray, at_least: float = 0.0) -> float:
 
 def estimate(equations: Equations) -> Point:
     return Newton(equations).estimate()
+
+
+def steady_state(step: Network, solve: Callable[[Equations], Point]) -> State:
+    """``solve`` is called for each setting of the modes that is tried."""
+
+    def in_modes(modes: np.ndarray) -> State:
+        equations = Equations(step, modes)
+        return equations.state(solve(equations))
+
+    return settle(step, in_modes)
+
+
+def newton(equations: Equations, control: RunControl, progress: Progress) -> Point:
+    solver = Newton(equations)
+    try:
+        return solver.solve(solver.estimate(), control)
+    finally:
+        progress.history += [{"violation": bar} for bar in solver.violations]

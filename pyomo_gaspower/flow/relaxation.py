@@ -17,8 +17,6 @@ from scipy import sparse
 
 from pyomo_gaspower.errors import InputError
 from pyomo_gaspower.flow.equations import Equations, Point
-from pyomo_gaspower.flow.link_modes import is_proportional
-from pyomo_gaspower.flow.nodes_and_edges import Network, conducts, steady_network
 
 #: The largest order of the full form's matrix. A solver's work grows with its cube, or faster.
 MAX_FULL_ORDER = 500
@@ -27,26 +25,6 @@ RANK_TOLERANCE = 1e-6
 # The least loss of squared pressure, over the reference, by which flows are scaled.
 _LEAST_LOSS = 1e-4
 _PRESSURE_WEIGHT = 0.1
-
-
-def relaxable_network(source: Any) -> Network:
-    """The network, if all its laws are linear in the squared pressures and in q·|q|."""
-    network = steady_network(source)
-    links = network.first_link + np.flatnonzero(
-        conducts(network.links) & ~is_proportional(network.links)
-    )
-    beyond = {
-        "an equation_of_state other than constant": network.segments.real_gas is not None,
-        "a friction_law other than rough": network.segments.viscous,
-        "outlet_setpoint_bar, lift_bar, a station's losses or a drive that burns gas, as in "
-        + network.edge_names(links): len(links),
-    }
-    if refused := [words for words, applies in beyond.items() if applies]:
-        raise InputError(
-            f"the semidefinite methods cannot take {words}; use the method newton"
-            for words in refused
-        )
-    return network
 
 
 def state_length(equations: Equations) -> int:

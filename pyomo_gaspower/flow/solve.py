@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from pyomo_gaspower.components.gas_flow import Resistors
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.errors import InputError, require_choice
-from pyomo_gaspower.flow import sdr
+from pyomo_gaspower.flow import held_laws, sdr
 from pyomo_gaspower.flow.design import SdrDesign, designed, require_design
 from pyomo_gaspower.flow.equations import Equations, Point, Progress
 from pyomo_gaspower.flow.flow_result import conclude
-from pyomo_gaspower.flow.link_modes import State, settle
+from pyomo_gaspower.flow.link_modes import State
 from pyomo_gaspower.flow.method_names import FORM_OF_METHOD, METHODS
-from pyomo_gaspower.flow.newton import Newton
+from pyomo_gaspower.flow.newton import newton, steady_state
 from pyomo_gaspower.flow.nodes_and_edges import Network, steady_network
-from pyomo_gaspower.flow.relaxation import relaxable_network
+from pyomo_gaspower.flow.verdicts import Impossible, Unsolved
 from pyomo_gaspower.results.result import Result
 
 
@@ -65,24 +63,36 @@ def solve_flow(
             raise InputError("the method newton takes no design; choose sdr or sdr-full")
         require_design(design, FORM_OF_METHOD[method])
     control = RunControl(time_limit)
-    if method == "newton":
-        network = steady_network(case_or_model, segmented=True)
-    else:
-        network = relaxable_network(case_or_model)
+    network = steady_network(case_or_model, segmented=method == "newton")
+    step = network.at(0)
+
+    def by_newton(progress: Progress) -> State:
+        return steady_state(step, lambda equations: newton(equations, control, progress))
+
+    def by_relaxation(step: Network, progress: Progress) -> State:
+        def solve(equations: Equations) -> Point:
+            if design is None:
+                return sdr.solve_recentring(equations, FORM_OF_METHOD[method], control, progress)
+            return sdr.solve_once(*designed(equations, design), control, progress)
+
+        return steady_state(step, solve)
 
     def find(progress: Progress) -> None:
-        def solve(modes: np.ndarray) -> State:
-            equations = Equations(step, modes)
-            if method == "newton":
-                point = newton(equations, control, progress)
-            elif design is None:
-                point = sdr.solve_recentring(equations, FORM_OF_METHOD[method], control, progress)
-            else:
-                point = sdr.solve_once(*designed(equations, design), control, progress)
-            return equations.state(point)
-
-        step = network.at(0)
-        progress.states.append(settle(step, solve))
+        if method == "newton":
+            state = by_newton(progress)
+        elif held_laws.has_constant_laws(step):
+            state = by_relaxation(step, progress)
+        else:
+            progress.notes.append(held_laws.NOTE)
+            state = by_newton(Progress())
+            if not (state.squared_bar2 <= 0).any():
+                try:
+                    found = by_relaxation(held_laws.held_at(step, state), progress)
+                except Impossible as reason:
+                    # That is no verdict on the network, whose own laws are different.
+                    raise Unsolved(f"with its laws held constant, {reason}") from None
+                state = held_laws.with_links_of(state, found)
+        progress.states.append(state)
 
     solver = "superlu" if method == "newton" else "clarabel"
     result = conclude(network, find, method=method, solver=solver)
@@ -90,14 +100,6 @@ def solve_flow(
         fill_in_joints(network, result)
     result.seconds = control.elapsed_s
     return result
-
-
-def newton(equations: Equations, control: RunControl, progress: Progress) -> Point:
-    solver = Newton(equations)
-    try:
-        return solver.solve(solver.estimate(), control)
-    finally:
-        progress.history += [{"violation": bar} for bar in solver.violations]
 
 
 def fill_in_joints(network: Network, result: Result) -> None:

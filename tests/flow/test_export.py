@@ -9,7 +9,15 @@ from pytest import approx
 
 import pyomo_gaspower as gp
 from pyomo_gaspower.cli.main import main
-from tests.support.flow_states import pipe, published, random_state, row, small_case, station
+from tests.support.flow_states import (
+    meshed_real_gas,
+    pipe,
+    published,
+    random_state,
+    row,
+    small_case,
+    station,
+)
 
 
 @pytest.fixture
@@ -70,6 +78,15 @@ def test_a_model_with_a_bypass_receives_the_solution(csdp):
     csdp()
     assert read_back(model).ok
     assert model.gas_nodes["c"].pressure[0].value == approx(40)
+
+
+def test_a_real_gas_is_exported_with_its_laws_held(csdp):
+    case = meshed_real_gas()
+    gp.export_sdp(case, "flow.dat-s")
+    csdp()
+    result = read_back(case)
+    assert result.status == "solved", result.message
+    assert row(result.pressure_bar) == approx(row(gp.solve_flow(case).pressure_bar), abs=1e-3)
 
 
 def test_the_wrong_case_or_a_damaged_solution_is_refused(csdp, tmp_path):

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import pyomo_gaspower as gp
-from tests.support.flow_states import REAL_GAS, pipe, row, small_case, station
+from tests.support.flow_states import REAL_GAS, meshed_real_gas, pipe, row, small_case, station
 
 LINEAR_Z = {"equation_of_state": "linear", "compressibility_per_bar": -0.002}
 RT = 8.314462618 * 283.15 / 0.018
@@ -67,8 +67,16 @@ def test_the_loaded_solution_satisfies_the_models_own_constraints():
     assert [c.name for c in rows if c.slack() < -1e-5] == []
 
 
-def test_the_relaxations_refuse_them_by_name():
-    size = {"length_km": 30, "diameter_m": 0.5, "roughness_mm": 0.02}
-    case = small_case("ab", None, {"b": 3}, REAL_GAS, pipelines={"p": ("a", "b", size)})
-    with pytest.raises(gp.InputError, match=r"(?s)equation_of_state.*friction_law"):
-        gp.solve_flow(case, method="sdr")
+@pytest.mark.parametrize(("method", "form"), [("sdr", "pipe"), ("sdr-full", "full")])
+def test_the_relaxations_hold_the_laws_at_the_steady_state(method, form):
+    case = meshed_real_gas()
+    exact = gp.solve_flow(case)
+    for design in (None, gp.design_sdr(case, [exact], form=form)):
+        result = gp.solve_flow(case, method=method, design=design)
+        assert result.status == "solved" and result.details["exact"], result.message
+        assert any("held at the values" in note for note in result.notes)
+        assert row(result.pressure_bar) == approx(row(exact.pressure_bar), abs=1e-4)
+    case.gas_demands["demand_kg_s"] *= 20
+    assert gp.solve_flow(case, method=method).message == gp.solve_flow(case).message
+    with pytest.raises(gp.InputError, match="the pressure runs out"):
+        gp.design_sdr(case, [exact], form=form)

@@ -20,6 +20,11 @@ def holding(tail, head, bar, **cells):
 def solved(case, method="newton"):
     result = gp.solve_flow(case, method=method)
     assert result.status == "solved", result.message
+    # The relaxations hold set points, losses and curves at their values, and must end there too.
+    for other in METHODS if isinstance(case, gp.Case) else ():
+        relaxed = gp.solve_flow(case, method=other)
+        assert relaxed.status == "solved", relaxed.message
+        assert row(relaxed.pressure_bar) == approx(row(result.pressure_bar), abs=1e-4, nan_ok=True)
     return result
 
 
@@ -213,10 +218,8 @@ def test_given_and_chosen_states():
     assert row(result.valve_flow_kg_s) == approx({"v": 30})
 
 
-def test_what_a_method_cannot_take_is_refused_by_name():
+def test_a_set_point_that_could_be_at_either_end_is_refused():
     case = small_case("ab", regulators={"r": holding("a", "b", 20)})
-    with pytest.raises(gp.InputError, match=r"outlet_setpoint_bar.* regulator 'r'; use .* newton"):
-        gp.solve_flow(case, method="sdr")
     case.regulators["reverse"] = "regulate"
     with pytest.raises(gp.InputError, match="regulator 'r' can run reversed"):
         gp.solve_flow(case)

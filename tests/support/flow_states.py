@@ -146,3 +146,16 @@ def yamal():
     times = [f"{minute // 60:02d}:{minute % 60:02d}" for minute in minutes]
     case.profiles = pd.DataFrame({"time": times, "day": share})
     return case
+
+
+def meshed_real_gas():
+    """A loop over a hill, with a station that holds its outlet and burns gas, and a dead end."""
+    size = {"length_km": 30, "diameter_m": 0.5, "roughness_mm": 0.02}
+    pipes = {ends: (*ends, size) for ends in ("ab", "cd", "ce", "de", "ef")}
+    held = {"outlet_setpoint_bar": 60, "ratio_max": 2, "drive_efficiency": 0.3}
+    demands = {"d": 25, "e": 15}
+    case = small_case(
+        "abcdef", None, demands, REAL_GAS, pipelines=pipes, compressors={"k": ("b", "c", held)}
+    )
+    case.gas_nodes["height_m"] = [0, 400, 400, 450, 100, 0]
+    return case
