@@ -18,6 +18,7 @@ NAME = "highs"
 _LARGE = 10_000
 # HiGHS loses precision on costs above this.
 _STEEPEST_COST = 1e6
+_PRIMAL, _DEVEX = 4, 1
 
 _REFUSED = "HiGHS refused the model's numbers as too large"
 _STATUS = highspy.HighsModelStatus
@@ -93,7 +94,7 @@ class Highs:
         highs.setOptionValue("time_limit", min(control.remaining_s, end_s - control.elapsed_s))
         reached = dict.fromkeys(bounds, problem.lower == problem.upper)
         # Only the cost changes, so the last basis stays feasible for the primal simplex method.
-        highs.setOptionValue("simplex_strategy", 4)
+        highs.setOptionValue("simplex_strategy", _PRIMAL)
         for column, sign in itertools.product(columns.tolist(), bounds):
             if iterations > most_iterations or control.should_stop or control.elapsed_s > end_s:
                 break
@@ -142,6 +143,10 @@ class Highs:
             return Solution("failed", NAME, _REFUSED)
         if warm:
             highs.setBasis(self._basis)
+            # On a linearised gas network, the primal method takes a third of the dual's time.
+            highs.setOptionValue("simplex_strategy", _PRIMAL)
+            # The usual weights of the dual method, which finishes the job, take a solve per row.
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         elif problem.width > _LARGE and not len(problem.objective.products.rows):
             # From nothing, interior point with crossover reaches a basis far sooner.
             highs.setOptionValue("solver", "ipm")
