@@ -126,9 +126,8 @@ class Problem:
 
     def reduced_costs(self, x: np.ndarray, row_duals: np.ndarray) -> np.ndarray:
         """The change of the cost per unit by which each variable's active bound rises."""
-        return self.gradient(x) - self.constraints.jacobian(x).transposed_times(
-            row_duals, self.width
-        )
+        slopes = self.constraints.linear, self.constraints.nonlinear_jacobian(x)
+        return self.gradient(x) - sum(s.transposed_times(row_duals, self.width) for s in slopes)
 
     @functools.cached_property
     def pipes(self) -> PipeLaws:

@@ -122,26 +122,27 @@ def _solver(
         return Entries.joined(problem.objective.hessian(x, cost_weight), curvature(x, weights))
 
     with np.errstate(all="ignore"):
-        jacobian = _Pattern(problem.constraints.jacobian(problem.start), height, width)
-        hessian = _Pattern(
-            hessian_entries(problem.start, np.ones(1), np.ones(height)), width, width
-        )
+        slopes = problem.constraints.nonlinear_jacobian(problem.start)
+        jacobian = _Pattern(problem.constraints.linear, slopes, height, width)
+        bends = hessian_entries(problem.start, np.ones(1), np.ones(height))
+        hessian = _Pattern(Entries.of(), bends, width, width)
     x = casadi.MX.sym("x", width)
     cost = function("f", [point], [scalar], lambda x: [problem.objective(x)])
     constraints = function("g", [point], [rows], lambda x: [problem.constraints(x)])
     unused = casadi.Sparsity(0, 0)
+    # Ipopt asks these two only for their derivatives, and not for the values that go with them.
     settings = {
         "grad_f": function(
             "grad_f",
             [point, nothing],
             [scalar, point],
-            lambda x, _: [problem.objective(x), problem.gradient(x)],
+            lambda x, _: [None, problem.gradient(x)],
         ),
         "jac_g": function(
             "jac_g",
             [point, nothing],
             [rows, jacobian.sparsity],
-            lambda x, _: [problem.constraints(x), jacobian.fill(problem.constraints.jacobian(x))],
+            lambda x, _: [None, jacobian.fill(problem.constraints.nonlinear_jacobian(x))],
         ),
         "hess_lag": function(
             "hess_lag",
@@ -174,21 +175,20 @@ def _solver(
 
 
 class _Pattern:
-    """Where entries in fixed positions fall among the nonzeros of a compressed matrix."""
+    """A compressed matrix of constant entries, and of varying ones in fixed positions."""
 
-    def __init__(self, entries: Entries, height: int, width: int) -> None:
-        stride = max(height, 1)
-        positions, self._slots = np.unique(
-            entries.columns * stride + entries.rows, return_inverse=True
-        )
+    def __init__(self, constant: Entries, varying: Entries, height: int, width: int) -> None:
+        stride, entries = max(height, 1), Entries.joined(constant, varying)
+        positions, slots = np.unique(entries.columns * stride + entries.rows, return_inverse=True)
+        fixed, self._slots = np.split(slots, [len(constant.rows)])
+        self._constant = sum_by(fixed, constant.values, len(positions))
         starts = np.searchsorted(positions // stride, np.arange(width + 1))
         self.sparsity = casadi.Sparsity(
             height, width, starts.tolist(), (positions % stride).tolist()
         )
-        self._size = len(positions)
 
-    def fill(self, entries: Entries) -> np.ndarray:
-        return sum_by(self._slots, entries.values, self._size)
+    def fill(self, varying: Entries) -> np.ndarray:
+        return self._constant + sum_by(self._slots, varying.values, len(self._constant))
 
 
 class _NumpyFunction(casadi.Callback):
@@ -228,5 +228,5 @@ class _NumpyFunction(casadi.Callback):
         ]
         for buffer, values in zip(results, self._evaluate(*arrays), strict=True):
             if buffer is not None and len(buffer):
-                np.frombuffer(buffer)[:] = values
+                np.frombuffer(buffer)[:] = np.nan if values is None else values
         return 0
