@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import value
-from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 
 from pyomo_gaspower.algebra.functions import Entries, Functions, Products
 from pyomo_gaspower.algebra.shapes import Term, UnsupportedExpression, traced
 from pyomo_gaspower.components.declarations import meaning_of
+from pyomo_gaspower.components.members import SUMS
 from pyomo_gaspower.errors import InputError
 
-# A named expression is a sum of one term.
-_SUMS = {nodes.LinearExpression, nodes.SumExpression, ExpressionData}
+_SUMS = SUMS | {nodes.NPV_SumExpression}
+_SIMPLE = {nodes.PowExpression, nodes.DivisionExpression, nodes.ProductExpression}
+_NEGATIONS = {nodes.NegationExpression, nodes.NPV_NegationExpression}
 
 
 class Columns:
@@ -31,6 +34,15 @@ class Columns:
             column = self.by_id[id(variable)] = len(self.variables)
             self.variables.append(variable)
         return column
+
+    def of_each(self, variables: list[Any]) -> list[int]:
+        keys, by_id = list(map(id, variables)), self.by_id
+        new = {
+            key: v for key, v in dict(zip(keys, variables, strict=True)).items() if key not in by_id
+        }
+        by_id.update(zip(new, itertools.count(len(self.variables))))
+        self.variables += new.values()
+        return list(map(by_id.__getitem__, keys))
 
     def integers(self) -> np.ndarray:
         found = [k for k, variable in enumerate(self.variables) if not variable.is_continuous()]
@@ -94,10 +106,16 @@ class Collector:
             elif kind is VarData:
                 variables.append(term)
                 values.append(factor)
+            elif kind is float:
+                self._constants[-1] += factor * term
+            elif kind is ParamData:
+                self._constants[-1] += factor * term()
             elif kind in _SUMS:
                 self._add(term.args, factor)
-            elif kind is nodes.NegationExpression:
+            elif kind in _NEGATIONS:
                 self._add(term.args, -factor)
+            elif kind in _SIMPLE and self._add_simple_nonlinear(term, factor):
+                pass
             elif _is_constant(term):
                 self._constants[-1] += factor * value(term)
             elif term.is_variable_type():
@@ -105,7 +123,7 @@ class Collector:
                 values.append(factor)
             elif term.is_named_expression_type():
                 self._add(term.args, factor)
-            elif not (self._add_simple_nonlinear(term, factor) or self._add_smooth(term, factor)):
+            elif not self._add_smooth(term, factor):
                 self._add_general(term, factor)
 
     def _add_simple_nonlinear(self, term: Any, factor: float) -> bool:
@@ -125,6 +143,8 @@ class Collector:
                     if weight := value(one):
                         self._add((other,), factor * weight)
                     return True
+                if other.__class__ is nodes.LinearExpression and _is_variable(one):
+                    return self._add_products(one, other, factor)
                 if other.__class__ is nodes.AbsExpression:
                     scaled = one.__class__ is nodes.MonomialTermExpression
                     weight, variable = one.args if scaled else (1.0, one)
@@ -133,6 +153,16 @@ class Collector:
                         self._signed_squares.append((row, column, factor * value(weight)))
                         return True
         return False
+
+    def _add_products(self, variable: Any, total: Any, factor: float) -> bool:
+        """Take a variable times a weighted sum, unless something in them is a number."""
+        terms = [term.args for term in total.args if term.__class__ is nodes.MonomialTermExpression]
+        if len(terms) < total.nargs() or variable.fixed or any(v.fixed for _, v in terms):
+            return False
+        row, column_of = len(self._constants) - 1, self._columns.of
+        left = column_of(variable)
+        self._products += [(row, left, column_of(v), factor * value(k)) for k, v in terms]
+        return True
 
     def _add_smooth(self, term: Any, factor: float) -> bool:
         """Take a term from which Pyomo's visitor could split off nothing."""
@@ -172,7 +202,7 @@ class Collector:
                 f"{owners[row].name} uses {operation}, which is not a smooth function known here"
             )
         rows = np.repeat(np.arange(len(self._row_ends)), np.diff([0, *self._row_ends]))
-        columns = list(map(self._columns.of, self._linear_variables))
+        columns = self._columns.of_each(self._linear_variables)
         products = Products.of(*zip(*self._products, strict=True))
         result = Functions(
             np.array(self._constants, dtype=float),

@@ -18,8 +18,9 @@ from pyomo_gaspower.algebra.functions import Entries, sum_by
 from pyomo_gaspower.algebra.presolve import row_ranges
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.components import network
-from pyomo_gaspower.components.base import by_step, ports_of
-from pyomo_gaspower.components.declarations import meaning_of
+from pyomo_gaspower.components.base import ports_of
+from pyomo_gaspower.components.declarations import Port, meaning_of
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.places import owner_of
 from pyomo_gaspower.graph import longest_shortest_path
 
@@ -60,11 +61,15 @@ class Scaling:
 
 
 def scaling_of(
-    problem: Problem, variables: Sequence[Any], constraints: Sequence[Any], blocks: Sequence[Any]
+    problem: Problem,
+    variables: Sequence[Any],
+    constraints: Sequence[Any],
+    blocks: Sequence[Any],
+    ports: Sequence[Sequence[Port]],
 ) -> Scaling:
-    """``blocks`` is the equipment in service, and the others stand behind the columns and rows."""
+    """``blocks`` is the equipment in service, each with its ``ports``."""
     columns, rows = np.ones(problem.width), np.full(problem.height, np.nan)
-    sizes = _node_sizes(problem, variables, constraints, blocks) if blocks else {}
+    sizes = _node_sizes(problem, variables, constraints, blocks, ports) if blocks else {}
     if any(size != (1, 1) for size in sizes.values()):
         columns, rows = (_by_unit(parts, blocks, sizes) for parts in (variables, constraints))
         columns = np.nan_to_num(columns, nan=1.0)
@@ -83,11 +88,14 @@ def _power_of_two(size: Any) -> Any:
 
 
 def _node_sizes(
-    problem: Problem, variables: Sequence[Any], constraints: Sequence[Any], blocks: Sequence[Any]
+    problem: Problem,
+    variables: Sequence[Any],
+    constraints: Sequence[Any],
+    blocks: Sequence[Any],
+    ports: Sequence[Sequence[Port]],
 ) -> dict[int, tuple[float, float]]:
     """The scale of flows and of pressures at each node, by ``id``."""
     nodes = [block for block in blocks if block.carriers]
-    ports = [ports_of(block) for block in blocks]
     number = {id(node): k for k, node in enumerate(nodes)}
     rows = problem.balances.columns
     at_node = np.array([number[id(constraints[row].parent_block())] for row in rows], dtype=int)

@@ -161,6 +161,8 @@ def traced(expression: Any, *, fold_fixed: bool) -> Term:
 
 
 def _name_of(node: Any) -> str:
+    if node.__class__ is nodes.UnaryFunctionExpression and node.getname() in SMOOTH_FUNCTIONS:
+        return str(node.getname())
     for kind, name in _NAMES.items():
         if isinstance(node, kind):
             return name
@@ -168,6 +170,4 @@ def _name_of(node: Any) -> str:
         return "<" if node.strict else "<="
     if isinstance(node, nodes.RangedExpression):
         return " ".join("<" if strict else "<=" for strict in node.strict)
-    if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in SMOOTH_FUNCTIONS:
-        return str(node.getname())
     raise UnsupportedExpression(node.getname())

@@ -22,9 +22,10 @@ from pyomo_gaspower.algebra.functions import Entries, Functions
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.scaling import Scaling, scaling_of
 from pyomo_gaspower.components import network
-from pyomo_gaspower.components.base import by_step, equipment, ports_of
+from pyomo_gaspower.components.base import equipment, ports_of
 from pyomo_gaspower.components.choices import is_resting, resting_choices
-from pyomo_gaspower.components.declarations import meaning_of
+from pyomo_gaspower.components.declarations import Port, meaning_of
+from pyomo_gaspower.components.members import active_members, blocks_in, by_step
 from pyomo_gaspower.components.places import owner_of
 from pyomo_gaspower.errors import InputError
 
@@ -120,8 +121,9 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
 
     With ``choosing``, the choices that rest at their given states are free.
     """
-    _refuse_unknown_components(model)
-    objectives = list(model.component_data_objects(Objective, active=True))
+    scopes = blocks_in(model, active=True)
+    _refuse_unknown_components(scopes)
+    objectives = active_members(scopes, Objective)
     if len(objectives) > 1:
         names = " and ".join(objective.name for objective in objectives)
         raise InputError(f"the objectives {names} are all active; deactivate all but one")
@@ -130,7 +132,7 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
     columns, blocks = Columns(), [] if is_rescaled(model) else equipment(model, active=True)
     resting = resting_choices(blocks)
     with PauseGC(), _freed(resting if choosing else ()):
-        constraints = list(model.component_data_objects(Constraint, active=True))
+        constraints = active_members(scopes, Constraint)
         rows, cost = Collector(columns), Collector(columns)
         row_lower, row_upper = [], []
         for constraint in constraints:
@@ -145,6 +147,7 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
             cost.add_row(0.0 if objective is None else objective.expr, float(sense))
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{objectives[0].name} cannot be evaluated: {error}") from error
+        ports = [ports_of(block) for block in blocks]
         functions = cost.functions(objectives), rows.functions(constraints)
         problem = Problem(
             *functions,
@@ -152,7 +155,7 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
             np.array(row_upper, dtype=float),
             *columns.bounds_and_start(_idle_columns(model, blocks, columns)),
             columns.integers(),
-            _balances(blocks, constraints),
+            _balances(blocks, ports, constraints),
         )
         found = Translation(
             problem,
@@ -166,7 +169,7 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
         )
         if not scaled:
             return found
-        scaling = scaling_of(problem, columns.variables, constraints, blocks)
+        scaling = scaling_of(problem, columns.variables, constraints, blocks, ports)
         return dataclasses.replace(found, problem=scaling.applied_to(problem), scaling=scaling)
 
 
@@ -186,24 +189,27 @@ def _freed(choices: Sequence[Any]) -> Iterator[None]:
             choice.rest()
 
 
-def _refuse_unknown_components(model: BlockData) -> None:
-    for ctype in model.collect_ctypes(active=True) - {Block, Constraint, Objective, Suffix}:
+def _refuse_unknown_components(scopes: Sequence[BlockData]) -> None:
+    ctypes = {part.ctype for scope in scopes for part in scope.component_map().values()}
+    for ctype in ctypes - {Block, Constraint, Objective, Suffix}:
         if issubclass(ctype, ActiveComponent):
-            for component in model.component_data_objects(ctype, active=True):
+            for component in active_members(scopes, ctype):
                 raise InputError(
                     f"{component.name} is a {ctype.__name__}, which the methods here cannot take; "
                     "transform it into ordinary constraints, or deactivate it"
                 )
 
 
-def _balances(blocks: Sequence[Any], constraints: Sequence[Any]) -> Entries:
+def _balances(
+    blocks: Sequence[Any], ports: Sequence[Sequence[Port]], constraints: Sequence[Any]
+) -> Entries:
     """For each connected network, carrier and step, the rows of its balances."""
     row_of = {id(constraint): row for row, constraint in enumerate(constraints)}
     nodes = [block for block in blocks if block.carriers]
     groups: dict[tuple[int, str, int], int] = {}
     pairs = [
         (groups.setdefault((number, carrier.name, t), len(groups)), row_of[id(balance)])
-        for number, part in enumerate(network.parts(nodes, map(ports_of, blocks)))
+        for number, part in enumerate(network.parts(nodes, ports))
         for node in part
         for carrier in node.carriers
         for t, balance in getattr(node, carrier.balance, {}).items()

@@ -30,11 +30,11 @@ WORDS_FOR_EMPTY = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
 def is_empty(cell: Any) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
-    return cell is None or (isinstance(cell, float | np.floating) and math.isnan(cell))
+    return cell is None or (isinstance(cell, (float, np.floating)) and math.isnan(cell))
 
 
 def parse_number(cell: Any) -> float:
-    if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+    if isinstance(cell, (float, numbers.Real)) and not isinstance(cell, bool):
         try:
             return float(cell)
         except OverflowError:

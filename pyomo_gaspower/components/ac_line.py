@@ -12,9 +12,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from pyomo.core import atan, sqrt, value
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from pyomo_gaspower.components.base import by_step
+from pyomo_gaspower.components.members import by_step, linear
 from pyomo_gaspower.components.tabular import TabularData
 
 
@@ -62,17 +61,17 @@ class AcLineData(TabularData):
         g, b = data.g_pu * base / 2, data.b_pu * base / 2
         along, across = r * g - x * b, x * g + r * b
 
-        drop = _linear(
+        drop = linear(
             (strength * inside + has_impedance * along * inside, w),
             (-strength - has_impedance * along, w_out),
             *((-has_impedance * k, v) for k, v in ((r, p), (r, p_out), (x, q), (x, q_out))),
         )
         # What the impedance takes is its own multiple of the squared current.
-        ratio = _linear(
+        ratio = linear(
             (x, p), (-x, p_out), (-r, q), (r, q_out), (-across * inside, w), (-across, w_out)
         )
         k = z / base
-        taken = _linear(
+        taken = linear(
             (r + 2 * k * g, p),
             (x - 2 * k * b, q),
             (-r, p_out),
@@ -83,11 +82,11 @@ class AcLineData(TabularData):
         loss = w * taken == k / inside * p**2 + k / inside * q**2 if z else taken == 0
 
         per_degree = math.radians(strength)
-        turn = _linear((per_degree, start.angle[t]), (-per_degree, end.angle[t]))
+        turn = linear((per_degree, start.angle[t]), (-per_degree, end.angle[t]))
         if z:
             # The product of the voltage behind the transformer and the conjugate of the far one.
-            real = _linear(((1 + k * along) * inside, w), (-k * r, p), (-k * x, q))
-            imaginary = _linear((-k * across * inside, w), (k * x, p), (-k * r, q))
+            real = linear(((1 + k * along) * inside, w), (-k * r, p), (-k * x, q))
+            imaginary = linear((-k * across * inside, w), (k * x, p), (-k * r, q))
             # Its angle, by the half-angle formula, which is right all the way round.
             turn = turn - 2 * strength * atan(imaginary / (real + sqrt(inside * w * w_out)))
         return _Laws(drop == 0, loss, ratio == 0, turn == per_degree * shift_deg)
@@ -116,8 +115,3 @@ class AcLineData(TabularData):
             "line_loss_mw": losses,
             "line_loading_percent": loadings,
         }
-
-
-def _linear(*terms: tuple[float, Any]) -> LinearExpression:
-    """Built directly, which is several times faster than by Pyomo's operators."""
-    return LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])

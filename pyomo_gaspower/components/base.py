@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, ClassVar, SupportsIndex
 
-from pyomo.core import Block, Constraint, Expression
+from pyomo.core import Constraint, Expression
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import identify_variables
 
@@ -26,6 +26,7 @@ from pyomo_gaspower.components.declarations import (
 )
 from pyomo_gaspower.components.gas_flow import FlowRole, Rows
 from pyomo_gaspower.components.horizon import Horizon, find_horizon
+from pyomo_gaspower.components.members import blocks_in
 from pyomo_gaspower.components.pickling import Roster
 from pyomo_gaspower.components.switching_off import switch_off, switch_on
 
@@ -91,12 +92,13 @@ class EquipmentData(BlockData):
     @property
     def time(self) -> Horizon:
         """The model's Horizon, or one steady hour if it has none."""
-        if not hasattr(self.data, "horizon"):
+        data = self.data
+        if not hasattr(data, "horizon"):
             horizon = find_horizon(self)
             if horizon is None:
                 horizon = self.steady_hour = Horizon(1, steady=True)
-            self.data.horizon = horizon
-        return self.data.horizon
+            data.horizon = horizon
+        return data.horizon
 
     @staticmethod
     def describe(component: Any, what: str, unit: str = "", role: Role | None = None) -> Any:
@@ -222,16 +224,9 @@ def _carriers(node: Any) -> Any:
 
 def equipment(model: BlockData, *, active: bool | None = None) -> list[Any]:
     """The equipment of a model, in the order of declaration."""
-    blocks = model.component_data_objects(Block, active=active, descend_into=True)
-    return [block for block in blocks if isinstance(block, EquipmentData)]
+    return [b for b in blocks_in(model, active=active)[1:] if isinstance(b, EquipmentData)]
 
 
 def limit(value: Any) -> Any:
     """A bound as Pyomo wants it: None where there is none."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def by_step(component: Any) -> list[Any]:
-    """The members of a component that is indexed by step."""
-    # Ten times as fast as values(), which looks up each index.
-    return list(component._data.values())

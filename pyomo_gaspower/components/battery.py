@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from pyomo.core import Var, value
 
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.declarations import (
     Port,
     State,
     described,
 )
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.tabular import TabularData, declare_component
 from pyomo_gaspower.tolerances import TOLERANCE
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from pyomo_gaspower.case.schema import SETTINGS
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.declarations import POWER, REACTIVE, Carrier
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.node import NodeData
 from pyomo_gaspower.components.reactive import uses_ac
 from pyomo_gaspower.components.tabular import declare_component

@@ -11,12 +11,12 @@ import numpy as np
 from pyomo.core import Binary, Constraint, Expression, Param, Var, value
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.declarations import (
     Restated,
     State,
     described,
 )
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.tabular import TabularData
 from pyomo_gaspower.tolerances import TOLERANCE
 

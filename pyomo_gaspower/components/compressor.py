@@ -14,7 +14,6 @@ from pyomo_gaspower.case.columns import Column
 from pyomo_gaspower.case.entries import named
 from pyomo_gaspower.case.gas import drive_heating_value_mj_kg
 from pyomo_gaspower.case.gas_properties import GAS_PROPERTIES
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.choices import only_while
 from pyomo_gaspower.components.declarations import (
     Port,
@@ -22,6 +21,7 @@ from pyomo_gaspower.components.declarations import (
 from pyomo_gaspower.components.followers import declare_follower, update_followers
 from pyomo_gaspower.components.gas_flow import Allowed, Links, Reading, Rows
 from pyomo_gaspower.components.gas_keywords import gas_keywords, settle_gas
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.station import StationData
 from pyomo_gaspower.components.tabular import declare_component, hull_of_bounds
 from pyomo_gaspower.errors import InputError

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.battery import both_ways
 from pyomo_gaspower.components.declarations import (
     Duty,
     Port,
 )
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.tabular import TabularData, declare_component
 
 DcLink: Any

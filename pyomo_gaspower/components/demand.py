@@ -12,7 +12,6 @@ from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 
 from pyomo_gaspower.case.columns import Column
 from pyomo_gaspower.case.schema import SETTINGS
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.declarations import (
     Demand,
     Meaning,
@@ -22,6 +21,7 @@ from pyomo_gaspower.components.declarations import (
     described,
 )
 from pyomo_gaspower.components.gas_flow import Injections, Reading, Rows
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.reactive import (
     ac_demand_ports,
     at_its_voltage,
@@ -50,12 +50,14 @@ class DemandData(TabularData):
         # The limit follows the parameter. A demand that injects has nothing to shed.
         asked = self._per_step(demand) if demand in data.mutable else by_step(self.demand)
         data.sheddable = [NPV_MaxExpression((amount, 0.0)) for amount in asked]
-        limits = {t: (0, most) for t, most in enumerate(data.sheddable)}
-        shed = Var(self.time, bounds=limits, initialize=0.0)
+        shed = Var(self.time, bounds=(0, None), initialize=0.0)
         self.shed = described(shed, "shedding", carrier.unit, "shedding")
+        for variable, most in zip(by_step(shed), data.sheddable, strict=True):
+            variable.upper = most
         data.shed_price = self._per_step(shed_price)
         per_hour = 3600 / carrier.priced_seconds
-        self._set_cost(per_hour * price * self.shed[t] for t, price in enumerate(data.shed_price))
+        steps = zip(data.shed_price, by_step(shed), strict=True)
+        self._set_cost(per_hour * price * amount for price, amount in steps)
 
     def _shed(self) -> list[Any]:
         return by_step(self.shed) if hasattr(self, "shed") else [0.0] * len(self.time)

@@ -13,6 +13,7 @@ import numpy as np
 from pyomo.core import Constraint, Var, value
 
 from pyomo_gaspower.components.declarations import described
+from pyomo_gaspower.components.members import Members
 
 
 def declare_follower(
@@ -31,7 +32,7 @@ def declare_follower(
     follower = described(Var(index, bounds=bounds), *meaning, "derived")
     block.add_component(name, follower)
     rows = {key: follower[key] - law(leader) == 0 for key, leader in leaders.items()}
-    tie = Constraint(follower.index_set(), rule=rows)
+    tie = Constraint(follower.index_set(), rule=Members(rows))
     block.add_component(f"{name}_law", described(tie, *meaning, "law"))
     vars(block.data).setdefault("followers", []).append((name, law, list(leaders.values())))
     _follow(follower, law, list(leaders.values()))

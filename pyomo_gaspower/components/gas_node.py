@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pyomo_gaspower.case.gas import Gas
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.declarations import (
     GAS,
 )
 from pyomo_gaspower.components.followers import declare_follower, update_followers
 from pyomo_gaspower.components.gas_flow import Allowed, Junctions, Reading, Rows
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.node import NodeData
 from pyomo_gaspower.components.tabular import declare_component
 from pyomo_gaspower.errors import InputError

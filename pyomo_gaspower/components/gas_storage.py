@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from pyomo.core import Var
 
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.declarations import (
     Port,
     State,
     described,
 )
 from pyomo_gaspower.components.gas_flow import Allowed, Injections, Reading, Rows
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.tabular import TabularData, declare_component
 
 GasStorage: Any

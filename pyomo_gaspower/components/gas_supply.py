@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from pyomo.core import value
 
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.declarations import (
     Duty,
     Port,
 )
 from pyomo_gaspower.components.gas_flow import Allowed, Injections, Reading, Rows, set_point
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.tabular import TabularData, declare_component
 
 GasSupply: Any

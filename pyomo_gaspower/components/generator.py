@@ -12,7 +12,6 @@ from pyomo.core import Constraint, Expression, value
 
 from pyomo_gaspower.case import physics
 from pyomo_gaspower.case.cells import parse_curve
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.commitment import CommitmentData
 from pyomo_gaspower.components.declarations import (
     REACTIVE,
@@ -24,6 +23,7 @@ from pyomo_gaspower.components.declarations import (
 )
 from pyomo_gaspower.components.demand import RESERVE
 from pyomo_gaspower.components.gas_flow import Allowed, Injections, Reading, Rows, set_point
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.reactive import declare_reactive_output, uses_ac
 from pyomo_gaspower.components.tabular import declare_component
 from pyomo_gaspower.errors import InputError

@@ -116,7 +116,7 @@ class Horizon(OrderedScalarSet):
 def find_horizon(block: BlockData | None) -> Horizon | None:
     """The Horizon declared on ``block`` or on the nearest block above it."""
     while block is not None:
-        sets = block.component_objects(Set, descend_into=False)
+        sets = block.component_map(Set).values() if block.contains_component(Set) else ()
         horizons = [candidate for candidate in sets if isinstance(candidate, Horizon)]
         if len(horizons) > 1:
             raise InputError(f"{horizons[0].name} and {horizons[1].name}: a block has one Horizon")

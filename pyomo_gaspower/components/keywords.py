@@ -7,7 +7,7 @@ import functools
 import inspect
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,43 +24,51 @@ from pyomo_gaspower.case.schema import TABLES
 from pyomo_gaspower.components.horizon import Horizon, horizon_of
 from pyomo_gaspower.errors import InputError, suggestion
 
+_PLAIN = (float, int, str, bool, np.ndarray)
 
-def resolve_keywords(
-    block: BlockData,
-    columns: Mapping[str, Column],
-    rules: tuple[Rule, ...],
-    given: Mapping[str, Any],
-    time: Horizon,
-) -> SimpleNamespace:
-    """The block's data: NaN for an empty number, and an array for one that varies in time.
 
-    ``mutable`` holds, by column and step, the Params that were given and may yet change.
-    """
-    problems = [
-        f"{block.name}: unknown keyword {name!r}{suggestion(name, columns, always=True)}"
-        for name in given
-        if name not in columns
-    ]
-    data: dict[str, Any] = {"mutable": {}}
-    for name, column in columns.items():
-        try:
-            cell = given.get(name)
-            if cell is not None:
-                cell = _with_pyomo_values(_for_this_index(block, column, cell), name, time, data)
-            data[name] = _resolve(column, cell, time)
-        except ValueError as error:
-            problems.append(f"{block.name}: {name}: {error}")
-    if not problems:
+class Keywords:
+    """Those of one kind of equipment."""
+
+    def __init__(self, columns: Sequence[Column], rules: Sequence[Rule]) -> None:
+        self._columns, self._rules = {column.name: column for column in columns}, rules
+        self._required = dict.fromkeys(column.name for column in columns if column.required)
+        self._defaults = {column.name: _default(column) for column in columns}
+
+    def resolve(self, block: BlockData, given: Mapping[str, Any], time: Horizon) -> SimpleNamespace:
+        """The block's data: NaN for an empty number, and an array for one that varies in time.
+
+        ``mutable`` holds, by column and step, the Params that were given and may yet change.
+        """
+        data, problems = {**self._defaults, "mutable": {}}, []
+        for name, cell in {**self._required, **given}.items():
+            if name not in self._columns:
+                hint = suggestion(name, self._columns, always=True)
+                problems.append(f"{block.name}: unknown keyword {name!r}{hint}")
+                continue
+            column = self._columns[name]
+            try:
+                if cell is not None and type(cell) not in _PLAIN:
+                    cell = _for_this_index(block, column, cell)
+                if cell is not None and type(cell) not in _PLAIN:
+                    cell = _with_pyomo_values(cell, name, time, data)
+                data[name] = _resolve(column, cell, time)
+            except ValueError as error:
+                problems.append(f"{block.name}: {name}: {error}")
         row = SimpleNamespace(**data)
-        for rule in rules:
+        for rule in () if problems else self._rules:
             broken = rule.broken(row)
             if broken.any() if isinstance(broken, np.ndarray) else broken:
                 step = int(np.argmax(broken))
                 now = {k: v[step] if isinstance(v, np.ndarray) else v for k, v in data.items()}
                 problems.append(f"{block.name}: {rule.message.format(**now)}")
-    if problems:
-        raise InputError(problems)
-    return row
+        if problems:
+            raise InputError(problems)
+        return row
+
+
+def _default(column: Column) -> Any:
+    return math.nan if column.kind == "number" and column.default is None else column.default
 
 
 def _is_series(value: Any) -> bool:
@@ -71,7 +79,7 @@ def _is_series(value: Any) -> bool:
 def _for_this_index(block: BlockData, column: Column, value: Any) -> Any:
     container, index = block.parent_component(), block.index()
     indices = () if container is block else index if isinstance(index, tuple) else (index,)
-    if isinstance(value, Mapping) or _is_series(value):
+    if isinstance(value, (dict, Mapping)) or _is_series(value):
         if indices and len(container) == 1:
             for key in value.keys():  # noqa: SIM118 (iterating a Series gives its values)
                 if key not in container.index_set():
@@ -161,7 +169,7 @@ def _resolve(column: Column, value: Any, time: Horizon) -> Any:
     if is_empty(value):
         if column.required:
             raise ValueError("a value is required")
-        return math.nan if column.kind == "number" and column.default is None else column.default
+        return _default(column)
     if column.kind == "reference":
         if getattr(value, "table", None) != column.refers_to or value.is_indexed():
             raise ValueError(f"must be a {TABLES[column.refers_to].component} block, not {value}")

@@ -10,8 +10,9 @@ import numpy as np
 
 from pyomo_gaspower.case.schema import SETTINGS
 from pyomo_gaspower.components.ac_line import AcLineData
-from pyomo_gaspower.components.base import by_step, limit
+from pyomo_gaspower.components.base import limit
 from pyomo_gaspower.components.declarations import REACTIVE, Port
+from pyomo_gaspower.components.members import by_step, linear
 from pyomo_gaspower.components.reactive import uses_ac
 from pyomo_gaspower.components.tabular import declare_component
 from pyomo_gaspower.errors import InputError
@@ -55,7 +56,8 @@ class LineData(AcLineData):
             mw_per_degree = self._per_step(math.radians(data.base_mva) / (data.x_pu * data.tap))
             steps = zip(by_step(self.flow), mw_per_degree, starts, ends, shifts, strict=True)
             laws = (
-                flow + -b * start + b * end == -b * shift for flow, b, start, end, shift in steps
+                linear((1.0, flow), (-b, start), (b, end)) == -b * shift
+                for flow, b, start, end, shift in steps
             )
             self.dc_flow = self._constraint("flow from angles", "MW", "law", laws)
         if np.isfinite(data.angle_min_deg).any() or np.isfinite(data.angle_max_deg).any():

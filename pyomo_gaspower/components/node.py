@@ -8,10 +8,11 @@ from typing import Any
 
 from pyomo.core import Constraint
 
-from pyomo_gaspower.components.base import by_step, ports_of
+from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.declarations import Carrier, Port, described
+from pyomo_gaspower.components.members import Members, by_step
 from pyomo_gaspower.components.switching_off import gates
-from pyomo_gaspower.components.tabular import TabularData, rule_of
+from pyomo_gaspower.components.tabular import TabularData
 from pyomo_gaspower.errors import InputError
 
 
@@ -56,7 +57,7 @@ class NodeData(TabularData):
         earlier = getattr(self, carrier.balance, {})
         inactive = [t for t, row in earlier.items() if not row.active and t in rows]
         self.del_component(carrier.balance)
-        balance = Constraint(self.time, rule=rule_of(rows))
+        balance = Constraint(self.time, rule=Members(rows))
         described(balance, f"{carrier.name} balance", carrier.unit, "balance")
         self.add_component(carrier.balance, balance)
         for t in inactive:

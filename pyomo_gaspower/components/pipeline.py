@@ -14,7 +14,7 @@ from pyomo_gaspower.case import physics
 from pyomo_gaspower.case.columns import Column
 from pyomo_gaspower.case.friction import pipe_loss
 from pyomo_gaspower.case.gas_properties import GAS_PROPERTIES
-from pyomo_gaspower.components.base import by_step, limit
+from pyomo_gaspower.components.base import limit
 from pyomo_gaspower.components.declarations import (
     Meaning,
     Pool,
@@ -27,11 +27,11 @@ from pyomo_gaspower.components.followers import declare_follower, update_followe
 from pyomo_gaspower.components.gas_flow import Allowed, Reading, Resistors, Rows
 from pyomo_gaspower.components.gas_keywords import gas_keywords, settle_gas
 from pyomo_gaspower.components.gas_node import STAND_INS
+from pyomo_gaspower.components.members import Members, by_index, by_step, linear
 from pyomo_gaspower.components.tabular import (
     TabularData,
     declare_component,
     hull_of_bounds,
-    rule_of,
     within,
 )
 from pyomo_gaspower.errors import InputError
@@ -134,10 +134,9 @@ class PipelineData(TabularData):
 
     def _pressures(self) -> list[list[Any]]:
         """The pressure variables by point along the pipe, then by step."""
-        inner = [
-            [self.inner_pressure[joint, t] for t in self.time]
-            for joint in range(1, self.data.segments)
-        ]
+        steps, joints = range(len(self.time)), range(1, self.data.segments)
+        members = by_index(self.inner_pressure) if joints else {}
+        inner = [[members[joint, t] for t in steps] for joint in joints]
         return [by_step(self.data.from_node.pressure), *inner, by_step(self.data.to_node.pressure)]
 
     def _real_pressures(self, name: str) -> list[list[Any]]:
@@ -185,14 +184,14 @@ class PipelineData(TabularData):
         loss = pipe_loss(vars(data), data.gas).times(stretch / data.segments)
         k, varies = float(loss.resistance), loss.varies
         relations = {}
-        for (segment, t), q in self.flow.items():
+        for (segment, t), q in by_index(self.flow).items():
             p_from, p_to = starts[segment][t], ends[segment][t]
             if k == 0:
                 residual = p_from - math.sqrt(weight) * p_to
             else:
                 residual = physics.pipe_residual(p_from**2, p_to**2, q, weight, k)
             relations[segment, t] = (residual - loss.excess_bar2(q) if varies else residual) == 0
-        drop = Constraint(self.segment, self.time, rule=rule_of(relations))
+        drop = Constraint(self.segment, self.time, rule=Members(relations))
         self.pressure_drop = described(drop, "pressure drop", "bar", "law")
 
     def _declare_pressures_before(self, pressures: list[list[Any]]) -> None:
@@ -214,7 +213,7 @@ class PipelineData(TabularData):
             initial = Param(points, initialize=dict(enumerate(profile)), mutable=True)
             self.initial_pressure = described(initial, "pressure before the first step", "bar")
             before = [self.data.gas.stored_bar(bar) for bar in by_step(initial)]
-        self.pressure_before = Expression(points, rule=dict(enumerate(before)))
+        self.pressure_before = Expression(points, rule=Members(dict(enumerate(before))))
 
     def _declare_end_flows(self, pressures: list[list[Any]]) -> dict[tuple[int, int], Any]:
         """Declare the mass balance, and return the flow by point along the pipe and step."""
@@ -223,16 +222,20 @@ class PipelineData(TabularData):
         # Half of a segment's gain in linepack enters above its mean flow, and half stays behind.
         rate = data.kg_per_bar / data.segments / (4 * time.step_seconds)
 
-        def end_flow(segment: int, t: int, share: float) -> Any:
-            flow = self.flow[segment, t]
-            for point in () if before is None else (segment, segment + 1):
-                earlier = pressures[point][t - 1] if t else before[point]
-                flow = flow + share * pressures[point][t] + -share * earlier
-            return flow
+        means = by_index(self.flow)
 
-        last = data.segments
-        flows = {(point, t): end_flow(point, t, rate) for point in range(last) for t in time}
-        flows |= {(last, t): end_flow(last - 1, t, -rate) for t in time}
+        def end_flow(segment: int, t: int, share: float) -> Any:
+            if before is None:
+                return means[segment, t]
+            start, end = pressures[segment], pressures[segment + 1]
+            now = (1.0, means[segment, t]), (share, start[t]), (share, end[t])
+            if t:
+                return linear(*now, (-share, start[t - 1]), (-share, end[t - 1]))
+            return linear(*now) - share * before[segment] - share * before[segment + 1]
+
+        last, steps = data.segments, range(len(time))
+        flows = {(point, t): end_flow(point, t, rate) for point in range(last) for t in steps}
+        flows |= {(last, t): end_flow(last - 1, t, -rate) for t in steps}
         self.inflow = self._expression("inflow", "kg/s", (flows[0, t] for t in time))
         self.outflow = self._expression("outflow", "kg/s", (flows[last, t] for t in time))
         if last > 1:
@@ -240,7 +243,7 @@ class PipelineData(TabularData):
                 (joint, t): end_flow(joint - 1, t, -rate) - flows[joint, t] == 0
                 for joint, t in self.inner_pressure
             }
-            continuity = Constraint(self.joint, time, rule=rule_of(balances))
+            continuity = Constraint(self.joint, time, rule=Members(balances))
             self.continuity = described(continuity, "mass balance inside", "kg/s", "law")
         return flows
 
@@ -261,7 +264,7 @@ class PipelineData(TabularData):
             for (point, t), flow in point_flows.items()
             if not flow.is_variable_type() and ranges[t] != (None, None)
         }
-        limits = Constraint(range(data.segments + 1), self.time, rule=rows)
+        limits = Constraint(range(data.segments + 1), self.time, rule=Members(rows))
         self.flow_limit = described(limits, "flow", "kg/s", "flow")
 
     def ports(self) -> Iterable[Port]:

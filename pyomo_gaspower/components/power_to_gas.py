@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.declarations import (
     Duty,
     Port,
 )
 from pyomo_gaspower.components.gas_flow import Allowed, Injections, Reading, Rows, set_point
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.tabular import TabularData, declare_component
 
 PowerToGas: Any

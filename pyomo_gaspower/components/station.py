@@ -10,7 +10,6 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from pyomo.core import Constraint
 
-from pyomo_gaspower.components.base import by_step
 from pyomo_gaspower.components.choices import Choice, only_while
 from pyomo_gaspower.components.declarations import (
     Port,
@@ -18,6 +17,7 @@ from pyomo_gaspower.components.declarations import (
     described,
 )
 from pyomo_gaspower.components.gas_flow import Allowed, Links, Reading, Rows, set_point
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.tabular import TabularData
 from pyomo_gaspower.tolerances import TOLERANCE
 

@@ -18,7 +18,8 @@ from pyomo_gaspower.components.base import EquipmentData, limit
 from pyomo_gaspower.components.block_help import docstring_of, signature_of
 from pyomo_gaspower.components.choices import Choice
 from pyomo_gaspower.components.declarations import Role, described
-from pyomo_gaspower.components.keywords import resolve_keywords
+from pyomo_gaspower.components.keywords import Keywords
+from pyomo_gaspower.components.members import Members
 from pyomo_gaspower.errors import InputError
 
 
@@ -38,11 +39,15 @@ class TabularData(EquipmentData):
         given = {**case.gas, **case.power}
         return {column.name: given[column.name] for column in cls.settings if column.name in given}
 
+    @classmethod
+    @functools.cache
+    def _keywords(cls) -> Keywords:
+        table = TABLES[cls.table]
+        return Keywords([*table.columns, *cls.settings], table.rules)
+
     def build(self, *index: Any, **keywords: Any) -> None:
-        table = TABLES[self.table]
-        columns = {**table.by_name, **{column.name: column for column in self.settings}}
         try:
-            data = resolve_keywords(self, columns, table.rules, keywords, self.time)
+            data = self._keywords().resolve(self, keywords, self.time)
             vars(self.data).update(vars(data))
             self.data.followed = set()
             self._declare()
@@ -107,8 +112,9 @@ class TabularData(EquipmentData):
             bounds: Any = limit(lows[0]), limit(highs[0])
             starts: Any = within(start, *bounds)
         else:
-            bounds = {t: (limit(lows[t]), limit(highs[t])) for t in self.time}
-            starts = {t: within(start, *ends) for t, ends in bounds.items()}
+            ranges = {t: (limit(lows[t]), limit(highs[t])) for t in self.time}
+            bounds = Members(ranges)
+            starts = Members({t: within(start, *ends) for t, ends in ranges.items()})
         return described(Var(self.time, bounds=bounds, initialize=starts), what, unit, role)
 
     def _parameter(self, what: str, unit: str, amount: Any) -> Param | Expression:
@@ -116,16 +122,17 @@ class TabularData(EquipmentData):
         values = self._per_step(amount)
         if not isinstance(values[0], int | float):
             return self._expression(what, unit, values)
-        parameter = Param(self.time, initialize=dict(enumerate(values)), mutable=True)
+        parameter = Param(self.time, initialize=Members(dict(enumerate(values))), mutable=True)
         return described(parameter, what, unit)
 
     def _constraint(self, what: str, unit: str, role: Role, relations: Iterable[Any]) -> Constraint:
         """A relation per step; None where a step has none."""
         rows = {t: relation for t, relation in enumerate(relations) if relation is not None}
-        return described(Constraint(self.time, rule=rule_of(rows)), what, unit, role)
+        return described(Constraint(self.time, rule=Members(rows)), what, unit, role)
 
     def _expression(self, what: str, unit: str, expressions: Iterable[Any]) -> Expression:
-        return described(Expression(self.time, rule=dict(enumerate(expressions))), what, unit)
+        members = Members(dict(enumerate(expressions)))
+        return described(Expression(self.time, rule=members), what, unit)
 
     def _set_cost(self, terms_per_hour: Iterable[Any], once: Any = 0) -> None:
         self.cost = Expression(expr=self.time.step_hours * sum(terms_per_hour) + once)
@@ -159,15 +166,6 @@ def declare_component(name: str) -> Callable[[type[TabularData]], type]:
         return data_class
 
     return declare
-
-
-def rule_of(relations: dict[Any, Any]) -> Callable[..., Any]:
-    """A Constraint's rule. Pyomo would take the dict itself, but then validates every index."""
-    return functools.partial(_relation, relations)
-
-
-def _relation(relations: dict[Any, Any], block: Any, first: Any, *others: Any) -> Any:
-    return relations.get((first, *others) if others else first, Constraint.Skip)
 
 
 def _is_constant(values: list[Any]) -> bool:

@@ -8,13 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 from pyomo.core import value
 
-from pyomo_gaspower.components.base import by_step, limit
+from pyomo_gaspower.components.base import limit
 from pyomo_gaspower.components.choices import Choice, only_while
 from pyomo_gaspower.components.declarations import (
     Port,
     described,
 )
 from pyomo_gaspower.components.gas_flow import Allowed, Links, Reading, Rows
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.tabular import TabularData, declare_component
 
 Valve: Any

@@ -8,22 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.core import value
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.expression import ExpressionData, ScalarExpression
-from pyomo.core.base.param import ParamData
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import (
-    LinearExpression,
-    MonomialTermExpression,
-    ProductExpression,
-    SumExpression,
-)
 
 from pyomo_gaspower.case.schema import TABLES
 from pyomo_gaspower.case.times import format_time
 from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.horizon import Horizon
+from pyomo_gaspower.components.members import number_of
 from pyomo_gaspower.components.places import Places, table_of
 from pyomo_gaspower.errors import InputError
 from pyomo_gaspower.results.equipment import equipment_table
@@ -31,7 +22,6 @@ from pyomo_gaspower.results.quantities import RECORDS
 
 #: A block's steps, and its value in each.
 Column = tuple[Horizon, Sequence[Any]]
-_SUMS = {ExpressionData, ScalarExpression, LinearExpression, SumExpression}
 
 
 def shortest_step(places: Places) -> float:
@@ -72,7 +62,7 @@ def quantity_tables(places: Places) -> dict[str, pd.DataFrame]:
                     amounts if in_service else [block.results_when_off.get(name, "")] * len(amounts)
                 )
             elif in_service:
-                cells = list(map(_number, amounts))
+                cells = list(map(number_of, amounts))
             else:
                 cells = [block.results_when_off.get(name, 0.0)] * len(amounts)
             table = columns.setdefault(name, {})
@@ -87,25 +77,9 @@ def cost_table(places: Places, measure: Callable[[Any], float] | None = None) ->
         (category, table_of(block), places.id_of(block), amount)
         for block in places.active
         for category, cost in block._costs().items()
-        if (amount := (measure or _number)(cost))
+        if (amount := (measure or number_of)(cost))
     ]
     return pd.DataFrame(rows, columns=RECORDS["costs"], dtype=object).astype({"cost": float})
-
-
-def _number(amount: Any) -> float:
-    """Pyomo's ``value``, with short cuts for the shapes that fill most tables."""
-    kind = amount.__class__
-    if kind is VarData or kind is ParamData:
-        return math.nan if amount.value is None else amount.value
-    if kind is MonomialTermExpression:
-        weight, variable = amount.args
-        return _number(weight) * _number(variable)
-    if kind in _SUMS:
-        return sum(map(_number, amount.args))
-    if kind is ProductExpression:
-        return math.prod(map(_number, amount.args))
-    number = amount if kind is float else value(amount, exception=False)
-    return math.nan if number is None else number
 
 
 def equipment_of(places: Places) -> pd.DataFrame:

@@ -16,12 +16,14 @@ from pyomo.core import ConcreteModel
 
 from pyomo_gaspower.case.ac_data import choose_flow_model
 from pyomo_gaspower.case.case import Case
+from pyomo_gaspower.case.cells import is_empty
 from pyomo_gaspower.case.display_units import DisplayUnits
 from pyomo_gaspower.case.profiles import time_grid, varying_values
 from pyomo_gaspower.case.schema import TABLES
 from pyomo_gaspower.case.size import require_model_size
 from pyomo_gaspower.case.validation import validated
 from pyomo_gaspower.components.horizon import Horizon
+from pyomo_gaspower.components.members import blocks_in
 from pyomo_gaspower.errors import InputError
 from pyomo_gaspower.transforms.connect import connect
 
@@ -96,6 +98,21 @@ class Blueprint:
     def varying(self) -> dict[str, dict[str, dict[str, np.ndarray]]]:
         return varying_values(self.case, self.steps, self.minutes)
 
+    @functools.cached_property
+    def cells(self) -> dict[str, dict[str, dict[str, Any]]]:
+        """By table, column and id, the cells that differ from their column's default."""
+        return {name: _given_cells(name, frame) for name, frame in self.case.tables.items()}
+
+
+def _given_cells(table: str, frame: Any) -> dict[str, dict[str, Any]]:
+    ids, given = frame.index.tolist(), {}
+    for column in TABLES[table].columns if ids else ():
+        cells = zip(ids, frame[column.name].tolist(), strict=True)
+        own = {key: cell for key, cell in cells if not is_empty(cell) and cell != column.default}
+        if own and column.name != "profile":
+            given[column.name] = own
+    return given
+
 
 def build_steps(blueprint: Blueprint, steps: Sequence[int], **horizon: Any) -> ConcreteModel:
     """The model of some of the case's steps. ``horizon`` overrides keywords of its Horizon."""
@@ -106,14 +123,14 @@ def build_steps(blueprint: Blueprint, steps: Sequence[int], **horizon: Any) -> C
     varying, chosen = blueprint.varying, np.asarray(steps)
     with PauseGC():
         for name, frame in case.tables.items():
-            keywords = {column: frame[column].to_dict() for column in frame if column != "profile"}
+            keywords = {column: dict(cells) for column, cells in blueprint.cells[name].items()}
             for row_id, row in varying.get(name, {}).items():
                 for column, values in row.items():
-                    keywords[column][row_id] = values[chosen]
+                    keywords.setdefault(column, {})[row_id] = values[chosen]
             for link in TABLES[name].references:
                 targets = model.component(link.refers_to)
-                named = keywords[link.name].items()
-                keywords[link.name] = {k: targets[v] for k, v in named if v is not None}
+                if named := keywords.get(link.name):
+                    keywords[link.name] = {k: targets[v] for k, v in named.items()}
             component = component_of(name)
             kind = component._ComponentDataClass
             keywords |= kind.keywords_from(case)
@@ -135,7 +152,7 @@ def case_details(model: Any) -> dict[str, Any]:
 
 def case_notes(model: Any) -> list[str]:
     """The notes of the cases that the model, or any block in it, was built from."""
-    blocks = model.block_data_objects(active=True)
+    blocks = blocks_in(model, active=True)
     return [note for block in blocks for note in block.private_data().get("notes", ())]
 
 

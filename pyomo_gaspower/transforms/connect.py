@@ -22,6 +22,7 @@ from pyomo_gaspower.components import network
 from pyomo_gaspower.components.base import equipment, ports_of
 from pyomo_gaspower.components.declarations import Pool, Port, described
 from pyomo_gaspower.components.horizon import find_horizon
+from pyomo_gaspower.components.members import active_members, blocks_in
 from pyomo_gaspower.components.node import parts_of, refuse_to_overwrite, same_parts
 from pyomo_gaspower.components.switching_off import ancestors, gates, switch_off
 from pyomo_gaspower.errors import InputError
@@ -71,7 +72,7 @@ def connect(model: BlockData) -> None:
     joining = [ports[id(block)] for block in active]
     for island in network.parts(nodes, joining, through=("branch",)):
         island[0].anchor(island)
-    inner = [b for b in model.component_data_objects(Block) if "operating_cost" in _memory(b)]
+    inner = [b for b in blocks_in(model)[1:] if "operating_cost" in _memory(b)]
     _write_pools([*inner, model], blocks, network.part_numbers(network.parts(nodes, joining)))
     for scope in (*inner, model):
         _write_cost(scope, blocks if scope is model else equipment(scope))
@@ -81,7 +82,7 @@ def connect(model: BlockData) -> None:
 
 def pooled_constraints(model: BlockData) -> list[Any]:
     """The rules for whole networks that connecting has written, on the model or within it."""
-    scopes = model.block_data_objects()
+    scopes = blocks_in(model)
     return [rule for scope in scopes for rule, _ in _memory(scope).get("pools", {}).values()]
 
 
@@ -239,7 +240,7 @@ def _write_objective(model: BlockData, inner: Sequence[Any]) -> None:
             total.deactivate()
     if "total_cost" in memory:
         return
-    has_objective = any(True for _ in model.component_data_objects(Objective, active=True))
+    has_objective = bool(active_members(blocks_in(model, active=True), Objective))
     memory["total_cost"] = None
     if not has_objective or model.component("total_cost") is None:
         memory["total_cost"] = Objective(expr=model.operating_cost)
