@@ -46,7 +46,8 @@ def _check_references(case: Case, table: str, column: Column, faults: Faults) ->
     found = targets.index.get_indexer(pd.Index(names, dtype=object))
     noun = TABLES[column.refers_to].noun
     report = functools.partial(faults.add, table, column=column.name)
-    for count, row in enumerate(np.flatnonzero((found < 0) & pd.notna(names)).tolist()):
+    unknown = np.flatnonzero(found < 0)
+    for count, row in enumerate(unknown[pd.notna(names[unknown])].tolist()):
         cause = f"there is no {noun} {names[row]!r}{nearest_name(names[row], targets.index, count)}"
         report(cause, position=row, row_id=frame.index[row])
     target_is_out = np.append(~targets["in_service"].to_numpy(), False)[found]

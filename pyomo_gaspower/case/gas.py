@@ -113,14 +113,15 @@ def gas_settings(case: Any) -> dict[str, Any]:
     law = case.gas.get("equation_of_state", "constant")
     if law == "constant" or "z_up_to_bar" in case.gas:
         return dict(case.gas)
-    nodes = case.gas_nodes
+    names = [name for name in case.gas_nodes if name.startswith("p_") and name.endswith("_bar")]
+    bar = {name: case.gas_nodes[name].to_numpy() for name in names}
     varying = [name for name in case.profiles if str(name).startswith("gas_nodes.")]
-    stated = np.append(nodes.filter(regex="^p_.*_bar$").to_numpy(float), case.profiles[varying])
+    stated = np.concatenate([*bar.values(), *(case.profiles[name] for name in varying)])
     highest = stated[np.isfinite(stated)].max(initial=0.0)
-    if not (np.isfinite(nodes["p_max_bar"]) | nodes["p_fixed_bar"].notna()).all():
+    is_capped = np.isfinite(bar["p_max_bar"]) | np.isfinite(bar["p_fixed_bar"])
+    if not is_capped.all():
         # Compressors may raise the pressure, and minima alone say nothing of how high it goes.
-        capped = np.isfinite(nodes[["p_max_bar", "p_fixed_bar"]].to_numpy(float)).any()
-        highest = max(highest, min(3 * highest if capped else math.inf, _USUAL_FIT_BAR))
+        highest = max(highest, min(3 * highest if is_capped.any() else math.inf, _USUAL_FIT_BAR))
     highest = highest if law == "gerg2008" else max(highest, _USUAL_FORMULA_BAR)
     top = next((bar for bar in _RANGES_BAR if bar >= highest), _RANGES_BAR[-1])
     return {**case.gas, "z_up_to_bar": float(top)}

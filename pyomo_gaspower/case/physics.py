@@ -94,8 +94,10 @@ def pipe_residual(
 def linepack_kg(kg_per_bar: Any, pressures_bar: Sequence[Any]) -> Any:
     """The gas in a pipe, from the pressures at its ends and at evenly spaced joints."""
     half = kg_per_bar / (len(pressures_bar) - 1) / 2
-    weights = [half, *[2 * half] * (len(pressures_bar) - 2), half]
-    return sum(weight * bar for weight, bar in zip(weights, pressures_bar, strict=True))
+    held = half * pressures_bar[0]
+    for bar in pressures_bar[1:-1]:
+        held = held + 2 * half * bar
+    return held + half * pressures_bar[-1]
 
 
 def unit_fuel_kg_s(output_mw: Any, idle_kg_s: Any, kg_per_mwh: Any, quadratic: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -62,6 +63,12 @@ def format_timestamp(time: dt.datetime) -> str:
 
 def start_seconds(labels: Sequence[str]) -> np.ndarray:
     """The times of a validated ``HH:MM`` index."""
+    return _parsed(tuple(labels)).copy()
+
+
+@functools.lru_cache(maxsize=2)
+def _parsed(labels: tuple[str, ...]) -> np.ndarray:
+    """Checking a case and building it ask for the same labels several times."""
     return np.array([parse_time(label) for label in labels], dtype=float)
 
 

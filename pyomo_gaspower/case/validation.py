@@ -164,8 +164,11 @@ def _ids(table: Table, frame: pd.DataFrame, faults: Faults) -> pd.Index:
         cells = frame.index.tolist()
         if len(frame) and isinstance(frame.index, pd.RangeIndex) and frame.index.name != "id":
             faults.add(table.name, "this column is required", column="id")
-    ids = pd.Index(_texts(cells, ""), dtype=object, name="id")
-    for position in np.flatnonzero(ids.to_numpy() == "").tolist():
+    texts = _texts(cells, "")
+    # An index that is right already keeps the hash table that pandas has made for it.
+    is_right = "id" not in frame and frame.index.dtype == object and texts == cells
+    ids = frame.index.rename("id") if is_right else pd.Index(texts, dtype=object, name="id")
+    for position in () if all(texts) else np.flatnonzero(ids == "").tolist():
         faults.add(table.name, "the id is empty", position=position, column="id")
     if not ids.is_unique:
         for position in np.flatnonzero(ids.duplicated() & (ids != "")).tolist():
@@ -184,10 +187,15 @@ def _check_labels(table: Table, ids: list[str], labels: list[str], faults: Fault
 
 
 def _texts(cells: list[Any], blank: str | None) -> list[Any]:
+    return _stripped(cells) or [_text(cell) or blank for cell in cells]
+
+
+def _stripped(cells: list[Any]) -> list[str] | None:
+    """A whole column at once, if every cell is text and none is blank."""
     with contextlib.suppress(TypeError):
         if all(stripped := list(map(str.strip, cells))):
             return stripped
-    return [_text(cell) or blank for cell in cells]
+    return None
 
 
 def _text(cell: Any) -> str | None:
@@ -241,18 +249,22 @@ def _typed_column(
     if column.kind == "number" and cells.dtype.kind == "O":
         numbers = plain_numbers(cells.tolist())
         cells = cells if numbers is None else pd.Series(numbers, dtype=float)
-    given = pd.notna(cells.to_numpy())
+    raw = cells.to_numpy()
+    is_text = column.kind in ("text", "reference", "profile")
+    if is_text and (stripped := _stripped(raw.tolist())):
+        values[:] = stripped
+        return values, {}
+    given = pd.notna(raw)
     if column.kind == "number" and cells.dtype.kind in "fiu":
-        np.copyto(values, cells.to_numpy(dtype=float, na_value=math.nan), where=given)
+        values[given] = raw[given]
         for position in np.flatnonzero(column.out_of_range(values)).tolist():
             causes[position] = column.range_fault(values[position])
     elif column.kind == "boolean" and cells.dtype == bool:
-        values[:] = cells.to_numpy()
-    elif column.kind in ("text", "reference", "profile"):
-        values[given] = _texts(cells.to_numpy()[given].tolist(), None)
+        values[:] = raw
+    elif is_text:
+        values[given] = _texts(raw[given].tolist(), None)
         given = pd.notna(values) if column.required else given
     else:
-        raw = cells.to_numpy()
         # A cell that holds the default needs no parsing, and in long tables most do.
         changed = given.copy()
         if column.kind == "choice":

@@ -57,7 +57,8 @@ def _part(name: str, table: Table, frame: pd.DataFrame, outline: Outline) -> lis
         if column not in frame:
             return _repeated("", len(frame))
         cells = frame[column].to_numpy(dtype=object)
-        return np.where(pd.isna(cells), "", cells)
+        empty = pd.isna(cells)
+        return np.where(empty, _repeated("", 1), cells) if empty.any() else cells
 
     def number(column: str | None) -> np.ndarray:
         values = frame[column].to_numpy(float) if column in frame else np.full(len(frame), np.nan)
