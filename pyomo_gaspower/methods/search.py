@@ -54,7 +54,9 @@ _REPEATS = 3
 # An approximate model is solved to this gap, and is trusted if it errs by no more.
 _PROPOSAL_GAP = 7e-4
 # HiGHS's searches of neighbourhoods take most of its time, and are hardly counted in its
-# iterations. They are worth it for the first answer, for a linear model and for a large proposal.
+# iterations. They are worth it for a linear model and for a large proposal; and for the first
+# answer, if there are more choices than branching soon gets through.
+_MANY_CHOICES = 32
 _NO_SUB_SEARCHES = {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
 }
@@ -240,7 +242,9 @@ class _Search:
     def _relax(self, relaxation: Polyhedral, rough: bool) -> tuple[Solution, np.ndarray]:
         program = ArrayProgram(relaxation.outline)
         relaxed, squares, binaries = relaxation.add_to(program, rough=rough)
-        options = {} if self._best is None or self._is_linear else _NO_SUB_SEARCHES
+        choices = len(self._problem.free_integers) + len(binaries)
+        is_hard = self._best is None and choices > _MANY_CHOICES
+        options = {} if is_hard or self._is_linear else _NO_SUB_SEARCHES
         found = self._solve_milp(program, binaries.entries.columns, self._gap / 2, **options)
         if found.outcome == "proven infeasible" and self._best is None:
             # This becomes a verdict on the user's network, so it must not rest on presolve.
