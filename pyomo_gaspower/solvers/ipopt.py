@@ -51,7 +51,7 @@ def solve_nlp(
     for name, extra, duals in attempts:
         steering = predictor_corrector.Steering(reduced)
         solution = run_ipopt(
-            reduced,
+            predictor_corrector.centred(reduced) if duals is None else reduced,
             {**common, **predictor_corrector.OPTIONS, **extra, **options},
             control,
             row_duals=duals,

@@ -1,7 +1,7 @@
 """The fast way to run Ipopt on a gas network: few iterations, and cheap ones.
 
 A dispatch is close to a linear program, so Mehrotra's predictor-corrector steps suit it. With the
-pipes' curvature made positive and both diagonals regularised, the linear system is
+pipes' negative curvature left out and both diagonals regularised, the linear system is
 quasi-definite: it needs one factorisation per iteration, without pivoting. Nothing guarantees
 convergence, so a watch judges every iterate by the true optimality conditions.
 """
@@ -17,13 +17,16 @@ from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.solvers.solution import Outcome
 from pyomo_gaspower.tolerances import CONVERGED
 
+# A start keeps this share of each range from its bounds, but no more than so many kg/s or MW.
+_CENTRAL, _FURTHEST = 0.4, 300.0
+
 OPTIONS: dict[str, Any] = {
     "mehrotra_algorithm": "yes",
     # A start near the middle of every range, with equal complementarity throughout.
     "least_square_init_primal": "no",
-    "bound_frac": 0.4,
+    "bound_frac": _CENTRAL,
     "bound_mult_init_method": "mu-based",
-    "mu_init": 1000.0,
+    "mu_init": 3000.0,
     "mu_min": 1e-8,
     "jacobian_regularization_value": 1e-6,
     "jacobian_regularization_exponent": 0,
@@ -53,8 +56,16 @@ _REACH = 10.0
 # enough after many iterations without progress; and small enough to start damping.
 _EXACT, _GOOD, _FAIR, _NEAR = 1e-7, 3e-6, 3e-5, 1e-4
 _PATIENCE, _MANY_STALLS = 30, 8
-# The share of negative curvature that is taken as positive. With none, steps there overshoot.
-_MIRRORED = 0.3
+
+
+def centred(problem: Problem) -> Problem:
+    """With a start well inside the bounds, from which the first steps can be long.
+
+    Ipopt's own push grows with a bound's size, which would put an unlimited pressure far off.
+    """
+    push = np.minimum(_CENTRAL * (problem.upper - problem.lower), _FURTHEST)
+    push[problem.constraints.nonlinear_columns()] = 0.0
+    return problem.with_start(np.clip(problem.start, problem.lower + push, problem.upper - push))
 
 
 class Steering:
@@ -70,10 +81,9 @@ class Steering:
         self._stalls = self._since_best = 0
 
     def curvature(self, x: np.ndarray, weights: np.ndarray) -> Entries:
-        """The pipes' diagonal, made positive and damped, and the other rows' curvature exactly."""
+        """The pipes' diagonal where it is positive, damped, and the other rows' exactly."""
         pipes = self._pipes.hessian(x, weights[self._problem.pipes.rows])
-        diagonal = sum_by(pipes.rows, pipes.values, len(x))
-        diagonal = np.maximum(diagonal, -_MIRRORED * diagonal) + self._damping
+        diagonal = np.maximum(sum_by(pipes.rows, pipes.values, len(x)), 0.0) + self._damping
         columns = np.arange(len(x))
         others = self._others.hessian(x, weights[self._other_rows])
         return Entries.joined(Entries(columns, columns, diagonal), others)
