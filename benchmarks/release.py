@@ -2,6 +2,7 @@
 
 import compileall
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -13,11 +14,13 @@ from benchmarks.harness import FINE, ROOT, as_flags, folders, print_table
 from pyomo_gaspower.io.read import built_in_cases
 
 RELEASE = "5ebb8b9"
+#: Cases with their options and repeats. "1000x1000x7" has those gas nodes, buses and seed.
 WORK = [
-    ("belgian-ieee14", {}, 3),
+    ("belgian-ieee14", {}, 5),
     ("gaslib135-ieee118", {}, 2),
     ("gaslib40-ieee24", FINE, 2),
     ("500x500", {}, 1),
+    ("1000x1000x7", {}, 1),
 ]
 WRITE = (
     "import sys, pyomo_gaspower as gp; from benchmarks.systems import generate; "
@@ -25,32 +28,42 @@ WRITE = (
 )
 
 
-def seconds(source, case, grid):
+def run(source, case, grid):
+    """The seconds that it takes, and the cost."""
     command = [sys.executable, "-m", "pyomo_gaspower", "solve", case, "--solver=embedded"]
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(source)}
     started = time.perf_counter()
-    subprocess.run(
+    done = subprocess.run(
         [*command, *as_flags(grid)], cwd=source, env=environment, capture_output=True, check=True
     )
-    return time.perf_counter() - started
+    seconds = time.perf_counter() - started
+    return seconds, float(re.search(rb"Cost +(\S+)", done.stdout)[1].replace(b",", b""))
+
+
+def cases(name, release):
+    """What to give both versions for a name; nothing if its data are absent."""
+    if name[0].isdigit():
+        # The release cannot read columns that were added after it, so it writes the case.
+        environment = {**os.environ, "PYTHONPATH": release}
+        subprocess.run(
+            [sys.executable, "-c", WRITE, name], cwd=release, env=environment, check=True
+        )
+        return [os.path.join(release, name)]
+    # Each version has its own copy of a built-in case.
+    return [name] if name in built_in_cases() else [folder for _, folder in folders(name)]
 
 
 def rows(release):
-    for wanted, grid, repeats in WORK:
-        for name, folder in folders(wanted):
-            # Each version has its own copy of a built-in case.
-            case = name if name in built_in_cases() else folder
-            if name[0].isdigit():
-                # The release cannot read columns that were added after it, so it writes the case.
-                subprocess.run([sys.executable, "-c", WRITE, name], cwd=release, check=True)
-                case = os.path.join(release, name)
-            runs = [[seconds(s, case, grid) for s in (release, ROOT)] for _ in range(repeats)]
-            before, now = map(min, zip(*runs, strict=True))
+    for name, grid, repeats in WORK:
+        for case in cases(name, release):
+            runs = [[run(s, case, grid) for s in (release, ROOT)] for _ in range(repeats)]
+            (before, cost_before), (now, cost) = map(min, zip(*runs, strict=True))
             yield {
                 "Case": name + ", 15 min, 15 km" * bool(grid),
                 "Release, s": f"{before:.1f}",
                 "Now, s": f"{now:.1f}",
                 "Ratio": f"{now / before:.2f}",
+                "Change in cost": f"{cost / cost_before - 1:+.0e}",
             }
 
 
