@@ -57,15 +57,18 @@ def compare(
         require_choice("a method", name, METHODS)
     model = as_model(model)
     connect(model)
-    copies, results = {name: model.clone() for name in names}, {}
-    for name, copy in copies.items():
-        forget_solution(copy)
-        results[name] = solve(copy, name, time_limit=time_limit, diagnose=False, progress=progress)
-    # A method that makes discrete choices brings a bound of its own, over all of them.
-    lacking = [name for name in names if results[name].ok and results[name].lower_bound is None]
+    results, solved = {}, None
+    lacking: list[Result] = []
+    for name in names:
+        forget_solution(copy := model.clone())
+        result = solve(copy, name, time_limit=time_limit, diagnose=False, progress=progress)
+        results[name] = result
+        # A method that makes discrete choices brings a bound of its own, over all of them.
+        if result.ok and result.lower_bound is None:
+            solved = solved if lacking else copy
+            lacking.append(result)
     if lacking:
-        control = RunControl(time_limit, progress)
-        _share_bound(copies[lacking[0]], [results[name] for name in lacking], control)
+        _share_bound(solved, lacking, RunControl(time_limit, progress))
     rows = {}
     for name, result in results.items():
         figures = {
