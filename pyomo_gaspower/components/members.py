@@ -89,7 +89,13 @@ def active_members(blocks: Iterable[BlockData], ctype: type) -> list[Any]:
         if block.contains_component(ctype)
         for component in block.component_map(ctype).values()
         if component.active
-        for member in getattr(component, "_data", {None: component}).values()
+        for member in _members_of(component)
         if member.active
     }
     return list(found.values())
+
+
+def _members_of(component: Any) -> Iterable[Any]:
+    if type(getattr(component, "_data", None)) is dict:
+        return by_index(component).values()
+    return component.values() if component.is_indexed() else [component]

@@ -77,3 +77,25 @@ def test_a_pipe_is_known_by_its_form_and_its_violation_is_a_pressure():
     problem = translate(m).problem
     assert (problem.pipes.rows.tolist(), problem.pipes.plain.tolist()) == ([0, 1], [True, False])
     assert problem.violations(problem.start)[:3] == pytest.approx([800 / 80, 810 / 80, 2600])
+
+
+def test_an_active_row_counts_once_whatever_refers_to_it():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2))
+    m.part = pyo.Block(range(2))
+    for k, part in m.part.items():
+        part.floor = pyo.Constraint(expr=m.x[k] >= k)
+    m.part[1].deactivate()
+    m.floor_again, m.part_again = pyo.Reference(m.part[0].floor), pyo.Reference(m.part[0])
+    assert [row.name for row in translate(m).constraints] == ["part[0].floor"]
+
+
+@pytest.mark.parametrize("fixed", [None, 0, 1])
+def test_a_variable_times_a_weighted_sum(fixed):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), initialize={0: 2, 1: 3, 2: 5})
+    m.row = pyo.Constraint(expr=m.x[0] * (7 * m.x[1] - 11 * m.x[2] + 13 * m.x[0]) <= 1)
+    if fixed is not None:
+        m.x[fixed].fix()
+    problem = translate(m).problem
+    assert problem.constraints(problem.start).tolist() == [2 * (21 - 55 + 26)]
