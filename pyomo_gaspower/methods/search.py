@@ -36,6 +36,8 @@ from pyomo_gaspower.tolerances import BOUND_MARGIN, CONVERGED, GAP, ROUNDING, SA
 _WORK, _PROGRESS, _ROUNDS = 9e7, 0.8, 40
 _WIDE_GAP, _LEAST_SHARE, _REFINED_FACTOR = 0.05, 0.1, 8
 _ROUNDS_WITHOUT_ANSWER = 100
+# A relaxation that leaves this many times the gap of the best bound is given up.
+_BEHIND = 3
 # Branch-and-bound nodes for one program, while only default effort is wanted; and their growth
 # each time that they were too few.
 _NODES, _MORE_NODES = 200, 4
@@ -171,6 +173,8 @@ class _Search:
             if self._cost < cost_before:
                 relaxation.touch_cost_at(self._best_point())
                 self._improve(self._best_point())
+            elif self._is_far_behind(found):
+                return
             refined = rough or relaxation.refine(found.x, squares, _CUTS_PER_ROUND)
             if not self._rule_out(found, refined) and not refined:
                 return
@@ -186,6 +190,11 @@ class _Search:
             part._is_part = True
             part._refine_in_rounds()
             self._best, self._cost = part._best, part._cost
+
+    def _is_far_behind(self, found: Solution) -> bool:
+        """Whether default effort could not refine a relaxation up to the bound that is known."""
+        own_gap, gap = self._cost - _bound_of(found), self._cost - self._bound
+        return self._best is not None and not self._job.persists and own_gap > _BEHIND * gap
 
     @property
     def _is_wide(self) -> bool:
