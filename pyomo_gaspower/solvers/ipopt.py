@@ -16,8 +16,8 @@ from pyomo_gaspower.solvers.ipopt_embedded import run_ipopt
 from pyomo_gaspower.solvers.ipopt_options import OPTIONS
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
 
-# Nested dissection suits the grid that pipes and time steps form; minimum degree, a power network.
-_NESTED_DISSECTION, _MINIMUM_DEGREE = 5, 0
+# Nested dissection suits the grid that pipes and time steps form.
+_MUMPS_OPTIONS = {"mumps_permuting_scaling": 0, "mumps_pivot_order": 5}
 # Options that say how long to run or what to print, and so suit either way of running.
 _NEUTRAL_OPTIONS = {"max_iter", "max_cpu_time", "max_wall_time", "print_level"}
 _NEUTRAL_OPTIONS |= {"output_file", "file_print_level"}
@@ -40,9 +40,7 @@ def solve_nlp(
     # Rows of fixed variables hold, or the answer would be evident. They are only singular.
     rows = np.flatnonzero(rows_with_freedom(problem))
     reduced = _with_enough_freedom(problem.with_rows(rows))
-    order = _NESTED_DISSECTION if len(reduced.pipes.rows) else _MINIMUM_DEGREE
-    common = {**OPTIONS, "mumps_permuting_scaling": 0, "mumps_pivot_order": order}
-    common |= _cost_scaling(reduced)
+    common = {**OPTIONS, **_MUMPS_OPTIONS, **_cost_scaling(reduced)}
     attempts: list[tuple[str, dict[str, Any], np.ndarray | None]] = []
     if len(reduced.pipes.rows) and options.keys() <= _NEUTRAL_OPTIONS:
         if row_duals is not None:
@@ -53,7 +51,7 @@ def solve_nlp(
     for name, extra, duals in attempts:
         steering = predictor_corrector.Steering(reduced)
         solution = run_ipopt(
-            predictor_corrector.centred(reduced) if duals is None else reduced,
+            reduced,
             {**common, **predictor_corrector.OPTIONS, **extra, **options},
             control,
             row_duals=duals,

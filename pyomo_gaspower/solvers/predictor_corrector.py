@@ -17,16 +17,8 @@ from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.solvers.solution import Outcome
 from pyomo_gaspower.tolerances import CONVERGED
 
-# A start keeps this share of each range from its bounds, but no more than so many kg/s or MW.
-_CENTRAL, _FURTHEST = 0.4, 300.0
-
 OPTIONS: dict[str, Any] = {
     "mehrotra_algorithm": "yes",
-    # A start near the middle of every range, with equal complementarity throughout.
-    "least_square_init_primal": "no",
-    "bound_frac": _CENTRAL,
-    "bound_mult_init_method": "mu-based",
-    "mu_init": 3000.0,
     "mu_min": 1e-8,
     "jacobian_regularization_value": 1e-6,
     "jacobian_regularization_exponent": 0,
@@ -56,17 +48,6 @@ _REACH = 10.0
 # enough after many iterations without progress; and small enough to start damping.
 _EXACT, _GOOD, _FAIR, _NEAR = 1e-7, 3e-6, 3e-5, 1e-4
 _PATIENCE, _MANY_STALLS = 30, 8
-_LEAST_DAMPING = 1e-6
-
-
-def centred(problem: Problem) -> Problem:
-    """With a start well inside the bounds, from which the first steps can be long.
-
-    Ipopt's own push grows with a bound's size, which would put an unlimited pressure far off.
-    """
-    push = np.minimum(_CENTRAL * (problem.upper - problem.lower), _FURTHEST)
-    push[problem.constraints.nonlinear_columns()] = 0.0
-    return problem.with_start(np.clip(problem.start, problem.lower + push, problem.upper - push))
 
 
 class Steering:
@@ -74,7 +55,7 @@ class Steering:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._damping, self._least_cost = _LEAST_DAMPING, np.inf
+        self._damping = 1e-6
         self._pipes = problem.constraints.renumbered(problem.pipes.rows)
         self._other_rows = np.setdiff1d(problem.constraints.nonlinear_rows(), problem.pipes.rows)
         self._others = problem.constraints.renumbered(self._other_rows)
@@ -90,22 +71,16 @@ class Steering:
         return Entries.joined(Entries(columns, columns, diagonal), others)
 
     def watch(self, x: np.ndarray, row_duals: np.ndarray, violation: float) -> Outcome | None:
-        cost = self._problem.cost(x)
-        error = self._problem.optimality_error(x, row_duals, _REACH) / max(abs(cost), 1.0)
+        problem = self._problem
+        error = problem.optimality_error(x, row_duals, _REACH) / max(abs(problem.cost(x)), 1.0)
         slowing, self._last_error = error > self._last_error / 3, error
         enough = _FAIR if self._stalls >= _MANY_STALLS else _GOOD if slowing else _EXACT
         if violation <= CONVERGED and error <= enough:
             return "converged"
         distance = max(error / _GOOD, violation / CONVERGED)
-        stalls = error < _NEAR and distance > self._last_distance / 2
-        self._stalls += stalls
-        if violation <= CONVERGED and error > _FAIR:
-            # The equations hold, so damping only keeps the point from sliding down a flat valley.
-            self._damping = max(self._damping / 100, _LEAST_DAMPING)
-            if cost < self._least_cost - _EXACT * abs(cost):
-                self._least_cost, self._since_best = cost, 0
-        elif stalls or (error < 10 * _NEAR and distance > self._last_distance):
+        if error < _NEAR and distance > self._last_distance / 2:
             # Flows near zero swing to and fro, at almost no cost, until they are damped.
+            self._stalls += 1
             self._damping = min(3 * self._damping, 1.0)
         self._last_distance = distance
         self._since_best += 1

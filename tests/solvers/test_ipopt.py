@@ -7,7 +7,6 @@ import pytest
 from pyomo.common import Executable
 
 import pyomo_gaspower as gp
-from benchmarks.reliability import system
 from pyomo_gaspower.solvers import ipopt
 from pyomo_gaspower.solvers.discovery import choose_ipopt
 from pyomo_gaspower.solvers.predictor_corrector import Steering
@@ -178,11 +177,3 @@ def test_the_pyomo_solver_without_constraints():
     m.rosenbrock = pyo.Objective(expr=(1 - m.x) ** 2 + 100 * (m.y - m.x**2) ** 2)
     pyo.SolverFactory("gaspower.ipopt").solve(m)
     assert (m.x.value, m.y.value) == pytest.approx((1, 1), abs=1e-5)
-
-
-def test_predictor_corrector_steps_get_through_swings_and_a_flat_valley():
-    """Flows of this system swing far from the optimum, and then creep towards it."""
-    result = gp.solve(system(509)[0], solver="embedded", max_iterations=150)
-    assert (result.status, result.notes) == ("solved", [])
-    # Release 5ebb8b9 stops at this cost.
-    assert result.objective <= 1_421_542.87 * (1 + 1e-5)
