@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_gaspower.algebra.convexification import Convexification, Form
+from pyomo_gaspower.algebra.convexification import SIDES, Convexification, Form
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.program import ArrayProgram
 from pyomo_gaspower.control import RunControl
@@ -20,6 +20,7 @@ _MAX_ITERATIONS = 200
 # By then its penalty has grown so much that only a linearised step still moves.
 _MOST_CONIC_STEPS = 10
 _PATIENCE = 6
+_VAST_SLACK = 1e6
 
 
 def solve_fpp(job: Job) -> Solution:
@@ -91,8 +92,12 @@ def pursue(
         penalty = float(pursuit.centre.penalty.max(initial=0.0))
         program, step = pursuit.program(form)
         found = solve(program)
-        if found.outcome == "unbounded" and pursuit.raise_penalty():
-            continue
+        if found.outcome == "unbounded":
+            # A penalty high enough would drown a cost that falls without the help of any slack.
+            for side, (_, slack) in zip(SIDES, step.slacks, strict=True):
+                program.require(f"most_slack_{side}", -np.inf, slack, _VAST_SLACK)
+            if solve(program).outcome != "unbounded" and pursuit.raise_penalty():
+                continue
         if found.outcome.endswith("infeasible"):
             if anchor is None:
                 return finish("failed", f"a convex step failed ({found.message})")

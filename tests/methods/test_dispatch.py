@@ -145,11 +145,12 @@ def test_bad_options(options, message):
         gp.solve(valley(), **options)
 
 
-def test_a_cost_without_a_floor_fails_beside_pipes_too():
+@pytest.mark.parametrize("method", ["auto", "fpp", "slp"])
+def test_a_cost_without_a_floor_fails_beside_pipes_too(method):
     model = gp.build_model(valley())
     model.gift = pyo.Var()
     model.total_cost.expr += model.gift
-    assert "no lower limit" in gp.solve(model).message
+    assert "no lower limit" in gp.solve(model, method).message
 
 
 @pytest.mark.parametrize("method", ["auto", "fpp", "slp"])
