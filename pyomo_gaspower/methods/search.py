@@ -36,14 +36,13 @@ from pyomo_gaspower.tolerances import BOUND_MARGIN, CONVERGED, GAP, ROUNDING, SA
 _WORK, _PROGRESS, _ROUNDS = 9e7, 0.8, 40
 _WIDE_GAP, _LEAST_SHARE, _REFINED_FACTOR = 0.05, 0.1, 8
 _ROUNDS_WITHOUT_ANSWER = 100
-# A relaxation that leaves this many times the gap of the best bound is given up.
-_BEHIND = 3
 # Branch-and-bound nodes for one program, while only default effort is wanted; and their growth
 # each time that they were too few.
 _NODES, _MORE_NODES = 200, 4
 # With more curves than this, the first round leaves the nonlinear rows out.
 _MANY_CURVES = 1000
 _CUTS_PER_ROUND = 30
+_REFINABLE_CURVES = 5 * _CUTS_PER_ROUND
 _TRIAL_ITERATIONS = 300
 # Choices that miss the laws by no more than this, in bar, are worth an exact solve.
 _NEAR_MISS = 0.01
@@ -173,7 +172,7 @@ class _Search:
             if self._cost < cost_before:
                 relaxation.touch_cost_at(self._best_point())
                 self._improve(self._best_point())
-            elif self._is_far_behind(found):
+            if not rough and self._is_beyond_refining(relaxation, found):
                 return
             refined = rough or relaxation.refine(found.x, squares, _CUTS_PER_ROUND)
             if not self._rule_out(found, refined) and not refined:
@@ -191,10 +190,14 @@ class _Search:
             part._refine_in_rounds()
             self._best, self._cost = part._best, part._cost
 
-    def _is_far_behind(self, found: Solution) -> bool:
-        """Whether default effort could not refine a relaxation up to the bound that is known."""
-        own_gap, gap = self._cost - _bound_of(found), self._cost - self._bound
-        return self._best is not None and not self._job.persists and own_gap > _BEHIND * gap
+    def _is_beyond_refining(self, relaxation: Polyhedral, found: Solution) -> bool:
+        """Whether its choices work, and it has too many curves for default effort to narrow."""
+        assert found.x is not None
+        works = self._choices_of(found.x) in self._answered and self._best is not None
+        return works and not self._job.persists and relaxation.size > _REFINABLE_CURVES
+
+    def _choices_of(self, point: np.ndarray) -> bytes:
+        return np.round(point[self._problem.free_integers]).astype(int).tobytes()
 
     @property
     def _is_wide(self) -> bool:
@@ -301,7 +304,7 @@ class _Search:
 
     def _try(self, point: np.ndarray, source: str) -> None:
         """Solve exactly at the choices that ``point`` makes, unless they have an answer already."""
-        choices = np.round(point[self._problem.free_integers]).astype(int).tobytes()
+        choices = self._choices_of(point)
         self._visits[choices] += source == "relaxation"
         if choices in self._answered or self._control.should_stop:
             return self._record(source)
