@@ -394,9 +394,12 @@ class _Search:
         assert found.x is not None
         choices = np.round(found.x[free]).astype(int)
         binary = len(free) and np.all((problem.lower[free] == 0) & (problem.upper[free] == 1))
-        if not binary or (
-            refined and (self._job.persists or self._visits[choices.tobytes()] < _REPEATS)
-        ):
+        # Ruling out freezes the bound, so the best choices stay for as long as refining helps.
+        is_best = (
+            self._best is not None and self._choices_of(self._best_point()) == choices.tobytes()
+        )
+        stays = self._job.persists or is_best or self._visits[choices.tobytes()] < _REPEATS
+        if not binary or (refined and stays):
             return False
         self._ruled_out.append(choices)
         self._unproven = min(self._unproven, self._bound)
