@@ -12,9 +12,8 @@ import numpy as np
 from pyomo_gaspower.case.friction import PipeLoss
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.flow import link_modes
-from pyomo_gaspower.flow.equations import Progress
 from pyomo_gaspower.flow.link_modes import State
-from pyomo_gaspower.flow.newton import newton, steady_state
+from pyomo_gaspower.flow.newton import newton_state
 from pyomo_gaspower.flow.nodes_and_edges import Network, conducts
 from pyomo_gaspower.flow.segments import Segments
 from pyomo_gaspower.flow.verdicts import Unsolved
@@ -40,7 +39,7 @@ def relaxable(network: Network, control: RunControl) -> tuple[Network, State | N
     """
     if has_constant_laws(network):
         return network, None
-    state = steady_state(network, lambda equations: newton(equations, control, Progress()))
+    state = newton_state(network, control)
     if (state.squared_bar2 <= 0).any():
         raise Unsolved("the pressure runs out, so there is no state at which to hold the laws")
     return held_at(network, state), state

@@ -204,3 +204,8 @@ def newton(equations: Equations, control: RunControl, progress: Progress) -> Poi
         return solver.solve(solver.estimate(), control)
     finally:
         progress.history += [{"violation": bar} for bar in solver.violations]
+
+
+def newton_state(step: Network, control: RunControl, progress: Progress | None = None) -> State:
+    """The steady state by Newton's method, whose iterations are added to ``progress``."""
+    return steady_state(step, lambda equations: newton(equations, control, progress or Progress()))

@@ -19,7 +19,7 @@ from pyomo_gaspower.flow.equations import Equations, Point, Progress
 from pyomo_gaspower.flow.flow_result import conclude
 from pyomo_gaspower.flow.given import given_by_case
 from pyomo_gaspower.flow.link_modes import State
-from pyomo_gaspower.flow.newton import Newton, newton, steady_state
+from pyomo_gaspower.flow.newton import Newton, newton_state
 from pyomo_gaspower.flow.nodes_and_edges import Network, build_network, conducts, require_size
 from pyomo_gaspower.flow.physics_check import Solution
 from pyomo_gaspower.flow.replay import Plan
@@ -98,7 +98,7 @@ def simulate(
 
     def find(work: Progress) -> None:
         if from_steady:
-            state = _by_newton(network.at(0), control)
+            state = newton_state(network.at(0), control)
             if Solution(network.at(slice(1)), [state]).impossible_steps().any():
                 work.states.append(state)
                 return
@@ -116,10 +116,6 @@ def simulate(
     result = conclude(network, find, method="simulate", solver="superlu")
     result.seconds = control.elapsed_s
     return result
-
-
-def _by_newton(step: Network, control: RunControl) -> State:
-    return steady_state(step, lambda equations: newton(equations, control, Progress()))
 
 
 def steps_from(
@@ -219,7 +215,7 @@ def _planned(network: Network, plan: Plan, control: RunControl) -> State:
     never = np.zeros_like(pipes.links.level)
     shut = pipes.links._replace(level=never, forward=never, backward=never, bypass=never)
     pipes = replace(pipes, fixed_bar=fixed, injection_kg_s=np.zeros(fixed.shape), links=shut)
-    inside = _by_newton(pipes.at(-1 if plan.periodic else 0), control)
+    inside = newton_state(pipes.at(-1 if plan.periodic else 0), control)
     for _ in range(_MOST_LAPS * plan.periodic):
         before, (*_, (inside, _)) = inside, steps_from(inside, pipes, plan.step_s, control)
         if np.allclose(inside.squared_bar2, before.squared_bar2, _SETTLED_SHARE, equal_nan=True):

@@ -13,7 +13,7 @@ from pyomo_gaspower.flow.equations import Equations, Point, Progress
 from pyomo_gaspower.flow.flow_result import conclude
 from pyomo_gaspower.flow.link_modes import State
 from pyomo_gaspower.flow.method_names import FORM_OF_METHOD, METHODS
-from pyomo_gaspower.flow.newton import newton, steady_state
+from pyomo_gaspower.flow.newton import newton_state, steady_state
 from pyomo_gaspower.flow.nodes_and_edges import Network, steady_network
 from pyomo_gaspower.flow.verdicts import Impossible, Unsolved
 from pyomo_gaspower.results.result import Result
@@ -66,9 +66,6 @@ def solve_flow(
     network = steady_network(case_or_model, segmented=method == "newton")
     step = network.at(0)
 
-    def by_newton(progress: Progress) -> State:
-        return steady_state(step, lambda equations: newton(equations, control, progress))
-
     def by_relaxation(step: Network, progress: Progress) -> State:
         def solve(equations: Equations) -> Point:
             if design is None:
@@ -79,12 +76,12 @@ def solve_flow(
 
     def find(progress: Progress) -> None:
         if method == "newton":
-            state = by_newton(progress)
+            state = newton_state(step, control, progress)
         elif held_laws.has_constant_laws(step):
             state = by_relaxation(step, progress)
         else:
             progress.notes.append(held_laws.NOTE)
-            state = by_newton(Progress())
+            state = newton_state(step, control)
             if not (state.squared_bar2 <= 0).any():
                 try:
                     found = by_relaxation(held_laws.held_at(step, state), progress)

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import pyomo_gaspower as gp
-from pyomo_gaspower.flow import solve
+from pyomo_gaspower.flow import newton as newton_module
 from pyomo_gaspower.flow.equations import Point
 from pyomo_gaspower.flow.method_names import METHODS
 from tests.support.flow_states import published, random_state, with_injections
@@ -82,7 +82,7 @@ def test_newton_minimises_the_convex_problem(seed):
 
 @pytest.mark.parametrize("method", ["sdr", "sdr-full"])
 def test_relaxations_report_their_rank_and_do_without_newton(method, monkeypatch):
-    monkeypatch.delattr(solve, "newton")
+    monkeypatch.delattr(newton_module, "newton")
     result = gp.solve_flow(random_state(1, loops=15, compressors=5)[0], method=method)
     assert result.ok and result.details["exact"]
     *earlier, last = result.history["rank_ratio"]
@@ -90,13 +90,13 @@ def test_relaxations_report_their_rank_and_do_without_newton(method, monkeypatch
 
 
 def test_a_wrong_answer_is_caught_by_the_physics_check(monkeypatch):
-    newton = solve.newton
+    newton = newton_module.newton
 
     def off_by_a_little(*arguments):
         point = newton(*arguments)
         return Point(point.flow_kg_s, point.squared_bar2 + np.eye(21)[3])
 
-    monkeypatch.setattr(solve, "newton", off_by_a_little)
+    monkeypatch.setattr(newton_module, "newton", off_by_a_little)
     result = gp.solve_flow("belgian-flow")
     assert result.status == "failed" and "pipeline '4-5'" in result.message
     assert result.max_violation == pytest.approx(1 / (53.81 + 53.07), rel=1e-3)
@@ -104,7 +104,7 @@ def test_a_wrong_answer_is_caught_by_the_physics_check(monkeypatch):
 
 
 def test_a_wrong_answer_proves_no_infeasibility(monkeypatch):
-    monkeypatch.setattr(solve, "newton", lambda *_: Point(np.ones(22), -np.ones(21)))
+    monkeypatch.setattr(newton_module, "newton", lambda *_: Point(np.ones(22), -np.ones(21)))
     assert gp.solve_flow("belgian-flow").status == "failed"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyomo_gaspower as gp
-from pyomo_gaspower.flow import solve
+from pyomo_gaspower.flow import newton as newton_module
 from pyomo_gaspower.flow.method_names import METHODS
 from tests.support.flow_states import pipe, small_case, station
 
@@ -48,12 +48,12 @@ def test_a_gram_a_second_backwards_is_infeasible():
     ],
 )
 def test_small_leaks_fail_the_check(monkeypatch, size, leak, shape, place):
-    newton = solve.newton
+    newton = newton_module.newton
 
     def leaking(*arguments):
         point = newton(*arguments)
         return point._replace(flow_kg_s=point.flow_kg_s + leak * np.array(shape))
 
-    monkeypatch.setattr(solve, "newton", leaking)
+    monkeypatch.setattr(newton_module, "newton", leaking)
     result = gp.solve_flow(line(*size, 0.5))
     assert result.status == "failed" and place in result.message
