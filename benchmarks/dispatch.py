@@ -9,7 +9,16 @@ import sys
 import time
 
 import pyomo_gaspower as gp
-from benchmarks.harness import FINE, HOURLY, as_flags, folders, print_table, run_command, run_python
+from benchmarks.harness import (
+    FINE,
+    HOURLY,
+    as_flags,
+    case_label,
+    folders,
+    print_table,
+    run_command,
+    run_python,
+)
 
 WORK = [*((name, {}) for name in HOURLY), ("gaslib40-ieee24", FINE), ("100x100", {})]
 
@@ -58,7 +67,7 @@ def rows(only):
             runs["A"] = best_of(lambda: flat(folder, "defaults", grid))  # noqa: B023
             for label, run in runs.items():
                 yield {
-                    "Case": name + ", 15 min, 15 km" * bool(grid) if run is own else "",
+                    "Case": case_label(name, grid) if run is own else "",
                     "Run": label + ("" if run["status"] == "solved" else ", unfinished"),
                     **{s.title(): f"{run[s]:.2f}" for s in ("read", "build", "translate", "solve")},
                     "Process": f"{run['wall']:.2f}",

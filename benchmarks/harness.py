@@ -63,6 +63,11 @@ def run_command(folder, *options):
     return summary | {"wall": seconds, "megabytes": megabytes}
 
 
+def case_label(name, grid):
+    """How a table names a case, whose ``grid`` is either empty or ``FINE``."""
+    return name + ", 15 min, 15 km" * bool(grid)
+
+
 def as_flags(grid):
     """Keywords of ``build_model`` as options of the command."""
     return [f"--{name.replace('_', '-')}={value}" for name, value in grid.items()]

@@ -10,7 +10,7 @@ import tempfile
 import time
 from io import BytesIO
 
-from benchmarks.harness import FINE, ROOT, as_flags, folders, print_table
+from benchmarks.harness import FINE, ROOT, as_flags, case_label, folders, print_table
 from pyomo_gaspower.io.read import built_in_cases
 
 RELEASE = "5ebb8b9"
@@ -59,7 +59,7 @@ def rows(release):
             runs = [[run(s, case, grid) for s in (release, ROOT)] for _ in range(repeats)]
             (before, cost_before), (now, cost) = map(min, zip(*runs, strict=True))
             yield {
-                "Case": name + ", 15 min, 15 km" * bool(grid),
+                "Case": case_label(name, grid),
                 "Release, s": f"{before:.1f}",
                 "Now, s": f"{now:.1f}",
                 "Ratio": f"{now / before:.2f}",

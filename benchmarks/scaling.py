@@ -3,7 +3,7 @@
 import time
 
 import pyomo_gaspower as gp
-from benchmarks.harness import FINE, as_flags, folders, print_table, run_command
+from benchmarks.harness import FINE, as_flags, case_label, folders, print_table, run_command
 
 
 def growth():
@@ -44,7 +44,7 @@ def second_solves():
             from_files_s = time.perf_counter() - started
             process_s = run_command(folder, "--solver=embedded", *as_flags(grid))["wall"]
             yield {
-                "Case": name + ", 15 min, 15 km" * bool(grid),
+                "Case": case_label(name, grid),
                 "Again, s": f"{warm.seconds:.2f}",
                 "Iterations, again and cold": f"{warm.iterations}, {cold.iterations}",
                 "Against a cold solve": f"{cold.seconds / warm.seconds:.1f}",
