@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_gaspower.algebra.functions import Entries
 from pyomo_gaspower.algebra.presolve import rows_with_freedom
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.solvers import predictor_corrector
-from pyomo_gaspower.solvers.ipopt_embedded import run_ipopt
+from pyomo_gaspower.solvers.ipopt_embedded import Curvature, run_ipopt
 from pyomo_gaspower.solvers.ipopt_options import OPTIONS
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
 
-# Nested dissection suits the grid that pipes and time steps form.
-_MUMPS_OPTIONS = {"mumps_permuting_scaling": 0, "mumps_pivot_order": 5}
+# Up to this many networks times steps, minimum fill is the quicker ordering, by about a fifth.
+# Beyond it, nested dissection suits the grid that pipes and time steps form.
+_FEW_STEPS, _MINIMUM_FILL, _NESTED_DISSECTION = 100, 2, 5
+_LOOP_DAMPING = 1e-6
 # Options that say how long to run or what to print, and so suit either way of running.
 _NEUTRAL_OPTIONS = {"max_iter", "max_cpu_time", "max_wall_time", "print_level"}
 _NEUTRAL_OPTIONS |= {"output_file", "file_print_level"}
@@ -40,9 +43,10 @@ def solve_nlp(
     # Rows of fixed variables hold, or the answer would be evident. They are only singular.
     rows = np.flatnonzero(rows_with_freedom(problem))
     reduced = _with_enough_freedom(problem.with_rows(rows))
-    common = {**OPTIONS, **_MUMPS_OPTIONS, **_cost_scaling(reduced)}
+    common = {**OPTIONS, **_ordering(problem), **_cost_scaling(reduced)}
     attempts: list[tuple[str, dict[str, Any], np.ndarray | None]] = []
-    if len(reduced.pipes.rows) and options.keys() <= _NEUTRAL_OPTIONS:
+    is_steered = len(reduced.pipes.rows) > 0 and options.keys() <= _NEUTRAL_OPTIONS
+    if is_steered:
         if row_duals is not None:
             attempts.append(("the warm start", predictor_corrector.WARM_OPTIONS, row_duals[rows]))
         attempts.append(("predictor-corrector steps", {}, None))
@@ -63,7 +67,11 @@ def solve_nlp(
         abandoned.append(solution)
         notes.append(f"Ipopt did not converge with {name}, and started again")
     else:
-        solution = run_ipopt(reduced, {**common, **options}, control)
+        watch = predictor_corrector.Steering(reduced).judge if is_steered else None
+        curvature = _with_loops_damped(reduced)
+        solution = run_ipopt(
+            reduced, {**common, **options}, control, curvature=curvature, watch=watch
+        )
     assert solution.x is not None and solution.row_duals is not None
     duals = np.zeros(problem.height)
     duals[rows] = solution.row_duals
@@ -89,6 +97,26 @@ def _with_enough_freedom(problem: Problem) -> Problem:
         upper=np.append(problem.upper, idle + 1),
         start=np.append(problem.start, idle),
     )
+
+
+def _with_loops_damped(problem: Problem) -> Curvature:
+    """The exact curvature, and a little for flows that only the balances hold.
+
+    Any amount can circle in a loop of open valves. Ipopt does not always notice that this makes its
+    matrix singular, and then takes a step of 1e18.
+    """
+    entries = problem.constraints.pattern()
+    is_loose = np.isinf(problem.lower) & np.isinf(problem.upper)
+    is_loose[entries.columns[~np.isin(entries.rows, problem.balances.columns)]] = False
+    is_loose[problem.objective.pattern().columns] = False
+    damping = Entries.of(*[np.flatnonzero(is_loose)] * 2, _LOOP_DAMPING)
+    return lambda x, weights: Entries.joined(problem.constraints.hessian(x, weights), damping)
+
+
+def _ordering(problem: Problem) -> dict[str, int]:
+    is_short = problem.balances.rows.max(initial=0) < _FEW_STEPS
+    order = _MINIMUM_FILL if is_short else _NESTED_DISSECTION
+    return {"mumps_permuting_scaling": 0, "mumps_pivot_order": order}
 
 
 def _cost_scaling(problem: Problem) -> dict[str, float]:

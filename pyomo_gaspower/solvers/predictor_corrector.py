@@ -61,6 +61,7 @@ class Steering:
         self._others = problem.constraints.renumbered(self._other_rows)
         self._last_error = self._last_distance = self._least_distance = np.inf
         self._stalls = self._since_best = 0
+        self._has_come_near = False
 
     def curvature(self, x: np.ndarray, weights: np.ndarray) -> Entries:
         """The pipes' diagonal where it is positive, damped, and the other rows' exactly."""
@@ -71,6 +72,17 @@ class Steering:
         return Entries.joined(Entries(columns, columns, diagonal), others)
 
     def watch(self, x: np.ndarray, row_duals: np.ndarray, violation: float) -> Outcome | None:
+        """End a run that has converged, or that makes no progress."""
+        verdict = self.judge(x, row_duals, violation)
+        distance = self._last_distance
+        self._since_best += 1
+        if distance < 0.9 * self._least_distance:
+            self._least_distance, self._since_best = distance, 0
+        diverges = not np.isfinite(distance) or distance > 1e8 * self._least_distance
+        return verdict or ("failed" if diverges or self._since_best > _PATIENCE else None)
+
+    def judge(self, x: np.ndarray, row_duals: np.ndarray, violation: float) -> Outcome | None:
+        """End a run that has converged. Ipopt's own test may never pass where flows are zero."""
         problem = self._problem
         error = problem.optimality_error(x, row_duals, _REACH) / max(abs(problem.cost(x)), 1.0)
         slowing, self._last_error = error > self._last_error / 3, error
@@ -78,13 +90,10 @@ class Steering:
         if violation <= CONVERGED and error <= enough:
             return "converged"
         distance = max(error / _GOOD, violation / CONVERGED)
-        if error < _NEAR and distance > self._last_distance / 2:
+        self._has_come_near |= error < _NEAR
+        if self._has_come_near and distance > self._last_distance / 2:
             # Flows near zero swing to and fro, at almost no cost, until they are damped.
             self._stalls += 1
             self._damping = min(3 * self._damping, 1.0)
         self._last_distance = distance
-        self._since_best += 1
-        if distance < 0.9 * self._least_distance:
-            self._least_distance, self._since_best = distance, 0
-        diverges = not np.isfinite(distance) or distance > 1e8 * self._least_distance
-        return "failed" if diverges or self._since_best > _PATIENCE else None
+        return None

@@ -7,6 +7,7 @@ import pytest
 from pyomo.common import Executable
 
 import pyomo_gaspower as gp
+from benchmarks import reliability
 from pyomo_gaspower.solvers import ipopt
 from pyomo_gaspower.solvers.discovery import choose_ipopt
 from pyomo_gaspower.solvers.predictor_corrector import Steering
@@ -124,6 +125,24 @@ def test_a_line_search_follows_predictor_corrector_steps_that_fail(monkeypatch):
         "Ipopt did not converge with predictor-corrector steps, and started again"
     ]
     assert result.objective == pytest.approx(expected.objective, rel=1e-6)
+
+
+def swinging():
+    """A hilly system in which gas is scarce and dear, and a flow near zero swings to and fro."""
+    return gp.build_model(reliability.system(766)[0])
+
+
+def test_damping_goes_on_growing_when_a_swing_throws_the_steps_far_off():
+    result = gp.solve(swinging(), "ipopt", solver="embedded", max_iterations=100)
+    assert (result.status, result.notes) == ("solved", [])
+
+
+def test_the_line_search_ends_at_an_optimum_that_fails_ipopts_own_test(monkeypatch):
+    expected = gp.solve(swinging(), "ipopt", solver="embedded")
+    monkeypatch.setattr(Steering, "watch", lambda *arguments: "failed")
+    result = gp.solve(swinging(), "ipopt", solver="embedded", max_iterations=150)
+    assert result.status == "solved"
+    assert result.objective == pytest.approx(expected.objective, rel=1e-5)
 
 
 def hock_schittkowski_71():
