@@ -15,6 +15,7 @@ from pyomo_gaspower.tolerances import CONVERGED, ROUNDING, TOLERANCE
 _NEWTON_STEPS = 30
 # A pipe that loses more than this has its flow settled by the check.
 _SMALL_DROP_BAR = 100 * TOLERANCE
+_VISIBLE_KG_S, _GROSS_SHARE = 10 * TOLERANCE, 0.1
 
 
 def on_bounds(problem: Problem, x: np.ndarray) -> np.ndarray:
@@ -24,11 +25,13 @@ def on_bounds(problem: Problem, x: np.ndarray) -> np.ndarray:
     return snapped if problem.max_violation(snapped) <= TOLERANCE else x
 
 
-def without_circulation(problem: Problem, x: np.ndarray) -> np.ndarray:
+def without_circulation(problem: Problem, x: np.ndarray, *, gross_only: bool = False) -> np.ndarray:
     """Take out the flow that circles in loops of pipes.
 
     A small flow loses next to no pressure, so it can circle within the tolerance of the pipe law.
-    At fixed balances, the true flows minimise Σ K·|q|³/3 − drop·q.
+    At fixed balances, the true flows minimise Σ K·|q|³/3 − drop·q. With ``gross_only``, a loop is
+    left alone unless its pipes miss their laws by a good part of their losses. That is rare, so
+    SciPy is seldom loaded.
     """
     pipes, linear = problem.pipes, problem.constraints.linear
     equations = linear.where((problem.row_lower == problem.row_upper)[linear.rows])
@@ -37,7 +40,11 @@ def without_circulation(problem: Problem, x: np.ndarray) -> np.ndarray:
     free &= np.bincount(problem.constraints.pattern().columns, minlength=len(x)) == 2
     free[problem.objective.pattern().columns] = False
     losses = pipes.resistance * x[pipes.flow] * np.abs(x[pipes.flow])
+    residuals = problem.row_excess(x)[pipes.rows] / pipes.factor
     free[pipes.flow] = np.abs(losses) < _SMALL_DROP_BAR * (x[pipes.start] + x[pipes.end])
+    if gross_only:
+        is_visible = np.abs(x[pipes.flow]) > _VISIBLE_KG_S
+        free[pipes.flow] &= is_visible & (np.abs(residuals) > _GROSS_SHARE * np.abs(losses))
     free &= np.minimum(x - problem.lower, problem.upper - x) > TOLERANCE
     terms = equations.where(free[equations.columns])
     terms = terms.where(np.argsort(terms.columns, kind="stable"))
@@ -50,7 +57,6 @@ def without_circulation(problem: Problem, x: np.ndarray) -> np.ndarray:
     incidence = Entries(*places, terms.values).matrix(len(rows), len(columns))
     resistance, drop = np.zeros(len(x)), np.zeros(len(x))
     resistance[pipes.flow] = pipes.resistance
-    residuals = problem.row_excess(x)[pipes.rows] / pipes.factor
     # Differences of pressure add up to nothing round a loop. What is left is the gas's weight.
     drop[pipes.flow] = residuals + losses - (x[pipes.start] ** 2 - x[pipes.end] ** 2)
     moved = x.copy()

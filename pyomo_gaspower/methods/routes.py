@@ -12,6 +12,7 @@ from pyomo_gaspower.algebra import presolve
 from pyomo_gaspower.algebra.conditions import has_choices
 from pyomo_gaspower.methods.idle import improved_on_idle
 from pyomo_gaspower.methods.job import Job
+from pyomo_gaspower.methods.polish import without_circulation
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
 
 # HiGHS's active-set method needs about one iteration per variable when all goes well, and can
@@ -38,7 +39,10 @@ def _highs(job: Job) -> Solution:
 
 def _ipopt(job: Job) -> Solution:
     limit = {} if job.max_iterations is None else {"max_iter": job.max_iterations}
-    return job.ipopt.solve(job.problem, job.control, {**limit, **job.options}, job.earlier_duals)
+    found = job.ipopt.solve(job.problem, job.control, {**limit, **job.options}, job.earlier_duals)
+    if found.outcome == "converged" and found.x is not None:
+        found.x = without_circulation(job.problem, found.x, gross_only=True)
+    return found
 
 
 def _embedded_ipopt(job: Job) -> Solution:

@@ -17,9 +17,10 @@ from pyomo_gaspower.solvers.ipopt_embedded import Curvature, run_ipopt
 from pyomo_gaspower.solvers.ipopt_options import OPTIONS
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
 
-# Up to this many networks times steps, minimum fill is the quicker ordering, by about a fifth.
-# Beyond it, nested dissection suits the grid that pipes and time steps form.
-_FEW_STEPS, _MINIMUM_FILL, _NESTED_DISSECTION = 100, 2, 5
+# Minimum fill orders the matrix for a fifth less work than nested dissection. It gains nothing
+# below the first many rows, and loses on the grid of more than the second many networks times steps.
+_FEW_ROWS, _MANY_STEPS = 1000, 100
+_MINIMUM_FILL, _NESTED_DISSECTION = 2, 5
 _LOOP_DAMPING = 1e-6
 # Options that say how long to run or what to print, and so suit either way of running.
 _NEUTRAL_OPTIONS = {"max_iter", "max_cpu_time", "max_wall_time", "print_level"}
@@ -114,8 +115,8 @@ def _with_loops_damped(problem: Problem) -> Curvature:
 
 
 def _ordering(problem: Problem) -> dict[str, int]:
-    is_short = problem.balances.rows.max(initial=0) < _FEW_STEPS
-    order = _MINIMUM_FILL if is_short else _NESTED_DISSECTION
+    is_short = problem.balances.rows.max(initial=0) < _MANY_STEPS
+    order = _MINIMUM_FILL if is_short and problem.height > _FEW_ROWS else _NESTED_DISSECTION
     return {"mumps_permuting_scaling": 0, "mumps_pivot_order": order}
 
 
