@@ -80,9 +80,14 @@ class Compiled:
         )
         self._function = casadi.Function("term", [x, constants], [result], {"cse": True})
         self._for_many = functools.lru_cache(maxsize=64)(self._function.map)
+        self._last: tuple[np.ndarray, ...] = (np.zeros(0),) * 3
 
     def __call__(self, variables: np.ndarray, constants: np.ndarray) -> np.ndarray:
-        """The arguments and the result have a row per term."""
+        """The arguments and the result have a row per term. The result must not be changed."""
+        # A solver and its watch ask about one point several times in a row.
+        *earlier, results = self._last
+        if all(map(np.array_equal, earlier, (variables, constants))):
+            return results
         results = np.zeros((len(variables), len(self.first)))
         if results.size:
             arguments = [np.ascontiguousarray(part).ravel() for part in (variables, constants)]
@@ -92,6 +97,7 @@ class Compiled:
                     buffer.set_arg(position, argument.data)
             buffer.set_res(0, results.reshape(-1).data)
             evaluate()
+            self._last = variables, constants, results
         return results
 
     @functools.cached_property

@@ -110,6 +110,20 @@ def lines_of_terms(
     return columns, lines
 
 
+def ranges_of_terms(terms: SmoothTerms, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The least value of each term, and below it the greatest; infinite where unknown."""
+
+    def extremes(family: Family, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ...]:
+        edges = grid(low, high, 1 / family.scales[:, 0])
+        least, most = pieces_of(family, Pieces.of_variable(edges)).values
+        return least.min(axis=1), most.max(axis=1)
+
+    ranges = np.outer([-1, 1], np.full(len(terms.rows), np.inf))
+    for family, own in curve_families(terms):
+        ranges[:, family.terms] = once_for_equals(extremes, family, lower[own], upper[own])
+    return ranges
+
+
 def _lines_of_family(family: Family, low: np.ndarray, high: np.ndarray) -> Lines:
     edges = grid(low, high, 1 / family.scales[:, 0])
     return lines_around(pieces_of(family, Pieces.of_variable(edges)), edges)

@@ -176,17 +176,26 @@ class Problem:
         )
 
     @functools.cached_property
+    def ties(self) -> Entries:
+        """The linear term of each equation that makes one variable a curve of another."""
+        functions = self.constraints
+        if functions.smooth is None:
+            return Entries.of()
+        is_tie = np.bincount(functions.pattern().rows, minlength=self.height) == 2
+        is_tie &= np.bincount(functions.smooth.rows, minlength=self.height) == 1
+        return functions.linear.where(
+            (is_tie & (self.row_lower == self.row_upper))[functions.linear.rows]
+        )
+
+    @functools.cached_property
     def leaders(self) -> np.ndarray:
-        """For each column, that of which an equation makes it a curve; or else itself."""
-        functions, leaders = self.constraints, np.arange(self.width)
-        if functions.smooth is not None:
-            terms, columns, _ = functions.smooth.pattern()
-            is_tie = np.bincount(functions.pattern().rows, minlength=self.height) == 2
-            is_tie &= self.row_lower == self.row_upper
+        """For each column, that of which a tie makes it a curve; or else itself."""
+        smooth, leaders = self.constraints.smooth, np.arange(self.width)
+        if smooth is not None:
+            terms, columns, _ = smooth.pattern()
             leader_of_row = np.full(self.height, -1)
-            leader_of_row[functions.smooth.rows[terms]] = columns
-            ties = functions.linear.where((is_tie & (leader_of_row >= 0))[functions.linear.rows])
-            leaders[ties.columns] = leader_of_row[ties.rows]
+            leader_of_row[smooth.rows[terms]] = columns
+            leaders[self.ties.columns] = leader_of_row[self.ties.rows]
         return leaders
 
     @functools.cached_property

@@ -17,8 +17,8 @@ from pyomo_gaspower.solvers.ipopt_embedded import Curvature, run_ipopt
 from pyomo_gaspower.solvers.ipopt_options import OPTIONS
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
 
-# Minimum fill orders the matrix for a fifth less work than nested dissection. It gains nothing
-# below the first many rows, and loses on the grid of more than the second many networks times steps.
+# Minimum fill orders the matrix for a fifth less work than nested dissection. It gains nothing on
+# few rows, and loses on the grid of many steps, which are counted once for each network.
 _FEW_ROWS, _MANY_STEPS = 1000, 100
 _MINIMUM_FILL, _NESTED_DISSECTION = 2, 5
 _LOOP_DAMPING = 1e-6

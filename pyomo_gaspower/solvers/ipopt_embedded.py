@@ -12,6 +12,7 @@ import numpy as np
 
 from pyomo_gaspower.algebra.functions import Entries, sum_by
 from pyomo_gaspower.algebra.problem import Problem
+from pyomo_gaspower.algebra.substitution import Substitution
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.errors import InputError
 from pyomo_gaspower.solvers.solution import Outcome, Solution
@@ -49,39 +50,47 @@ def run_ipopt(
     """Solve ``problem`` as it is, from its start and, if given, those duals."""
     history: list[dict[str, Any]] = []
     verdict: Outcome | None = None
+    seen = Substitution(problem)
 
     def on_iteration(x: np.ndarray, multipliers: np.ndarray) -> list[float]:
         nonlocal verdict
+        x = seen.point(x)
         cost, violation = problem.cost(x), problem.max_violation(x)
         control.report(
             f"Ipopt iteration {len(history)}: cost {cost:,.0f}, violation {violation:.1e}"
         )
         history.append({"iteration": len(history), "objective": cost, "violation": violation})
-        verdict = None if watch is None else watch(x, -multipliers, violation)
+        if watch is not None:
+            verdict = watch(x, -seen.multipliers(x, multipliers, 1.0), violation)
         return [float(control.should_stop or verdict is not None)]
 
     # CasADi does not keep its Python callbacks alive; this list does.
     callbacks: list[casadi.Callback] = []
     curvature = curvature or problem.constraints.hessian
-    solver = _solver(problem, options, curvature, on_iteration, callbacks)
-    start = {"x0": problem.start}
+    solver = _solver(problem, seen, options, curvature, on_iteration, callbacks)
+    columns, rows = seen.columns, seen.rows
+    start = {"x0": problem.start[columns]}
     if row_duals is not None:
-        start |= {"lam_g0": -row_duals, "lam_x0": -problem.reduced_costs(problem.start, row_duals)}
+        reduced_costs = problem.reduced_costs(problem.start, row_duals)
+        start |= {"lam_g0": -row_duals[rows], "lam_x0": -reduced_costs[columns]}
     with control.in_solver(), np.errstate(all="ignore"):
         found = solver(
-            lbx=problem.lower,
-            ubx=problem.upper,
-            lbg=problem.row_lower,
-            ubg=problem.row_upper,
+            lbx=problem.lower[columns],
+            ubx=problem.upper[columns],
+            lbg=problem.row_lower[rows],
+            ubg=problem.row_upper[rows],
             **start,
         )
+        x = np.clip(found["x"].full().ravel(), problem.lower[columns], problem.upper[columns])
+        x = np.clip(seen.point(x), problem.lower, problem.upper)
+        duals = -seen.multipliers(x, found["lam_g"].full().ravel(), 1.0)
     status = solver.stats()["return_status"]
     return Solution(
         verdict or _OUTCOMES.get(status, "failed"),
         NAME,
         "Ipopt: " + (verdict or status.replace("_", " ").lower()),
-        np.clip(found["x"].full().ravel(), problem.lower, problem.upper),
-        -found["lam_g"].full().ravel(),
+        x,
+        duals,
         max(len(history) - 1, 0),
         history,
     )
@@ -105,12 +114,13 @@ def load_ipopt() -> None:
 
 def _solver(
     problem: Problem,
+    seen: Substitution,
     options: Mapping[str, Any],
     curvature: Curvature,
     on_iteration: Callable[[np.ndarray, np.ndarray], list[float]],
     callbacks: list[casadi.Callback],
 ) -> casadi.Function:
-    width, height = problem.width, problem.height
+    width, height = len(seen.columns), len(seen.rows)
     dense = casadi.Sparsity.dense
     point, nothing, scalar, rows = dense(width), dense(0), dense(1), dense(height)
 
@@ -119,16 +129,18 @@ def _solver(
         return callbacks[-1]
 
     def hessian_entries(x: np.ndarray, cost_weight: np.ndarray, weights: np.ndarray) -> Entries:
-        return Entries.joined(problem.objective.hessian(x, cost_weight), curvature(x, weights))
+        x = seen.point(x)
+        of_rows = curvature(x, seen.multipliers(x, weights, cost_weight[0]))
+        return seen.curvature(Entries.joined(problem.objective.hessian(x, cost_weight), of_rows), x)
 
     with np.errstate(all="ignore"):
-        slopes = problem.constraints.nonlinear_jacobian(problem.start)
-        jacobian = _Pattern(problem.constraints.linear, slopes, height, width)
-        bends = hessian_entries(problem.start, np.ones(1), np.ones(height))
+        slopes = seen.varying_slopes(problem.start)
+        jacobian = _Pattern(seen.constant_slopes, slopes, height, width)
+        bends = hessian_entries(problem.start[seen.columns], np.ones(1), np.ones(height))
         hessian = _Pattern(Entries.of(), bends, width, width)
     x = casadi.MX.sym("x", width)
-    cost = function("f", [point], [scalar], lambda x: [problem.objective(x)])
-    constraints = function("g", [point], [rows], lambda x: [problem.constraints(x)])
+    cost = function("f", [point], [scalar], lambda x: [problem.objective(seen.point(x))])
+    constraints = function("g", [point], [rows], lambda x: [seen.functions(seen.point(x))])
     unused = casadi.Sparsity(0, 0)
     # Ipopt asks these two only for their derivatives, and not for the values that go with them.
     settings = {
@@ -136,13 +148,13 @@ def _solver(
             "grad_f",
             [point, nothing],
             [scalar, point],
-            lambda x, _: [None, problem.gradient(x)],
+            lambda x, _: [None, seen.gradient(seen.point(x))],
         ),
         "jac_g": function(
             "jac_g",
             [point, nothing],
             [rows, jacobian.sparsity],
-            lambda x, _: [None, jacobian.fill(problem.constraints.nonlinear_jacobian(x))],
+            lambda x, _: [None, jacobian.fill(seen.varying_slopes(seen.point(x)))],
         ),
         "hess_lag": function(
             "hess_lag",
