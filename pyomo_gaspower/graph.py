@@ -22,7 +22,8 @@ def islands(nodes: Iterable[Node], edges: Iterable[tuple[Node, Node]]) -> list[l
         return node
 
     for one_end, other_end in edges:
-        parent[root(one_end)] = root(other_end)
+        if parent[one_end] != parent[other_end]:
+            parent[root(one_end)] = root(other_end)
     parts: dict[Node, list[Node]] = {}
     for node in parent:
         parts.setdefault(root(node), []).append(node)

@@ -15,6 +15,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo_gaspower.algebra.functions import Entries, Functions, Products
 from pyomo_gaspower.algebra.shapes import Term, UnsupportedExpression, traced
 from pyomo_gaspower.components.declarations import meaning_of
+from pyomo_gaspower.components.followers import TieData
 from pyomo_gaspower.components.members import SUMS
 from pyomo_gaspower.errors import InputError
 
@@ -88,12 +89,34 @@ class Collector:
         self._products: list[tuple[int, int, int, float]] = []
         self._signed_squares: list[tuple[int, int, float]] = []
         self._smooth: list[tuple[int, float, Term]] = []
+        self._laws: dict[Any, Term] = {}
         self._unsupported: list[tuple[int, str]] = []
 
     def add_row(self, expression: Any, factor: float) -> None:
         self._constants.append(0.0)
         self._add((expression,), factor)
         self._row_ends.append(len(self._linear_values))
+
+    def add_constraint(self, constraint: Any) -> tuple[float | None, float | None]:
+        """Add its body as a row, and return its lower and upper limit."""
+        if constraint.__class__ is TieData and not constraint.is_written:
+            follower, law, leader = constraint.sides()
+            if (curve := self._curve(law, leader)) is not None:
+                self.add_row(follower, 1.0)
+                self._smooth.append((len(self._constants) - 1, -1.0, curve))
+                return 0.0, 0.0
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        self.add_row(body, 1.0)
+        return lower, upper
+
+    def _curve(self, law: Any, leader: Any) -> Term | None:
+        """``law(leader)`` as one smooth term, if it is one. Each law is traced once."""
+        if leader.__class__ is not VarData or not _stays_a_column(leader):
+            return None
+        if law not in self._laws:
+            self._laws[law] = traced(law(leader), fold_fixed=False)
+        shape, _, constants = self._laws[law]
+        return Term(shape, [leader], constants) if shape.is_beyond_quadratic else None
 
     def _add(self, terms: Any, factor: float) -> None:
         variables, values = self._linear_variables, self._linear_values
@@ -172,9 +195,8 @@ class Collector:
             return False
         if not parts.shape.is_beyond_quadratic:
             return False
-        # A fixed pressure stays a column: it has a price, and a diagnosis may move it.
         fixed = any(variable.fixed for variable in parts.variables)
-        if fixed and (len(parts.variables) > 1 or meaning_of(parts.variables[0]).unit != "bar"):
+        if fixed and (len(parts.variables) > 1 or not _stays_a_column(parts.variables[0])):
             return False
         self._smooth.append((len(self._constants) - 1, factor, parts))
         return True
@@ -224,6 +246,11 @@ class Collector:
         from pyomo_gaspower.algebra.smooth import smooth_terms
 
         return smooth_terms(self._smooth, self._columns.of)
+
+
+def _stays_a_column(variable: Any) -> bool:
+    """Even a fixed pressure does: it has a price, and a diagnosis may move it."""
+    return not variable.fixed or meaning_of(variable).unit == "bar"
 
 
 def _is_variable(term: Any) -> bool:

@@ -25,7 +25,7 @@ from pyomo_gaspower.components import network
 from pyomo_gaspower.components.base import equipment, ports_of
 from pyomo_gaspower.components.choices import is_resting, resting_choices
 from pyomo_gaspower.components.declarations import Port, meaning_of
-from pyomo_gaspower.components.members import active_members, blocks_in, by_step
+from pyomo_gaspower.components.members import active_members, blocks_in, by_step, parts_in
 from pyomo_gaspower.components.places import owner_of
 from pyomo_gaspower.errors import InputError
 
@@ -137,8 +137,7 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
         row_lower, row_upper = [], []
         for constraint in constraints:
             try:
-                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-                rows.add_row(body, 1.0)
+                lower, upper = rows.add_constraint(constraint)
             except (ValueError, ArithmeticError) as error:
                 raise InputError(f"{constraint.name} cannot be evaluated: {error}") from error
             row_lower.append(-math.inf if lower is None else lower)
@@ -190,7 +189,7 @@ def _freed(choices: Sequence[Any]) -> Iterator[None]:
 
 
 def _refuse_unknown_components(scopes: Sequence[BlockData]) -> None:
-    ctypes = {part.ctype for scope in scopes for part in scope.component_map().values()}
+    ctypes = {part.ctype for scope in scopes for part in parts_in(scope)}
     for ctype in ctypes - {Block, Constraint, Objective, Suffix}:
         if issubclass(ctype, ActiveComponent):
             for component in active_members(scopes, ctype):

@@ -8,6 +8,8 @@ from typing import Any
 from pyomo.core import Binary, Var
 from pyomo.core.base.var import IndexedVar, VarData
 
+from pyomo_gaspower.components.members import parts_in
+
 
 class ChoiceData(VarData):
     """A binary that rests at a given value until a method that can choose it does.
@@ -65,7 +67,7 @@ def resting_choices(blocks: Iterable[Any]) -> list[ChoiceData]:
     return [
         choice
         for block in blocks
-        for part in block.component_map(Var).values()
+        for part in parts_in(block, Var)
         if isinstance(part, Choice)
         for choice in part.values()
         if choice.resting

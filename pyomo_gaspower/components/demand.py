@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Var, value
+from pyomo.core import value
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 
 from pyomo_gaspower.case.columns import Column
@@ -18,7 +18,6 @@ from pyomo_gaspower.components.declarations import (
     Pool,
     Port,
     Share,
-    described,
 )
 from pyomo_gaspower.components.gas_flow import Injections, Reading, Rows
 from pyomo_gaspower.components.members import by_step
@@ -50,13 +49,12 @@ class DemandData(TabularData):
         # The limit follows the parameter. A demand that injects has nothing to shed.
         asked = self._per_step(demand) if demand in data.mutable else by_step(self.demand)
         data.sheddable = [NPV_MaxExpression((amount, 0.0)) for amount in asked]
-        shed = Var(self.time, bounds=(0, None), initialize=0.0)
-        self.shed = described(shed, "shedding", carrier.unit, "shedding")
-        for variable, most in zip(by_step(shed), data.sheddable, strict=True):
+        self.shed = self._variable("shedding", carrier.unit, 0, role="shedding")
+        for variable, most in zip(by_step(self.shed), data.sheddable, strict=True):
             variable.upper = most
         data.shed_price = self._per_step(shed_price)
         per_hour = 3600 / carrier.priced_seconds
-        steps = zip(data.shed_price, by_step(shed), strict=True)
+        steps = zip(data.shed_price, by_step(self.shed), strict=True)
         self._set_cost(per_hour * price * amount for price, amount in steps)
 
     def _shed(self) -> list[Any]:

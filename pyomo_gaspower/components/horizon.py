@@ -16,6 +16,7 @@ from pyomo_gaspower.case.cells import parse_cell
 from pyomo_gaspower.case.schema import SETTINGS
 from pyomo_gaspower.case.size import require_model_size
 from pyomo_gaspower.case.times import format_time
+from pyomo_gaspower.components.members import parts_in
 from pyomo_gaspower.errors import InputError
 
 
@@ -116,8 +117,9 @@ class Horizon(OrderedScalarSet):
 def find_horizon(block: BlockData | None) -> Horizon | None:
     """The Horizon declared on ``block`` or on the nearest block above it."""
     while block is not None:
-        sets = block.component_map(Set).values() if block.contains_component(Set) else ()
-        horizons = [candidate for candidate in sets if isinstance(candidate, Horizon)]
+        horizons = [
+            candidate for candidate in parts_in(block, Set) if isinstance(candidate, Horizon)
+        ]
         if len(horizons) > 1:
             raise InputError(f"{horizons[0].name} and {horizons[1].name}: a block has one Horizon")
         if horizons:

@@ -41,6 +41,7 @@ class Keywords:
         ``mutable`` holds, by column and step, the Params that were given and may yet change.
         """
         data, problems = {**self._defaults, "mutable": {}}, []
+        index, is_one_of_many = block.index(), len(block.parent_component()) > 1
         for name, cell in {**self._required, **given}.items():
             if name not in self._columns:
                 hint = suggestion(name, self._columns, always=True)
@@ -48,9 +49,14 @@ class Keywords:
                 continue
             column = self._columns[name]
             try:
-                if cell is not None and type(cell) not in _PLAIN:
+                # The first of many blocks takes the long way, which checks the keys.
+                if is_one_of_many and type(cell) is dict:
+                    cell = cell.get(index)
+                elif cell is not None and type(cell) not in _PLAIN:
                     cell = _for_this_index(block, column, cell)
-                if cell is not None and type(cell) not in _PLAIN:
+                if cell is None and not column.required:
+                    continue
+                if type(cell) not in _PLAIN and not isinstance(cell, BlockData):
                     cell = _with_pyomo_values(cell, name, time, data)
                 data[name] = _resolve(column, cell, time)
             except ValueError as error:

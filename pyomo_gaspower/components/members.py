@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pyomo.core import Block, Constraint, value
+from pyomo.core import Block, Constraint, Reals, value
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.expression import ExpressionData, ScalarExpression
 from pyomo.core.base.initializer import InitializerBase
 from pyomo.core.base.param import ParamData
-from pyomo.core.base.var import VarData
+from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.core.expr import numeric_expr as nodes
 
 #: A named expression is a sum of one term.
@@ -32,6 +32,25 @@ class Members(InitializerBase):
 
     def __call__(self, parent: Any, index: Any) -> Any:
         return self._members.get(index, Constraint.Skip)
+
+
+class KnownVar(IndexedVar):
+    """A real variable whose members' lower bounds, upper bounds and starts are known, by index."""
+
+    def __init__(self, *sets: Any, members: Iterable[tuple[Any, tuple[Any, ...]]]) -> None:
+        super().__init__(*sets)
+        self._members = members
+
+    def construct(self, data: Any = None) -> None:
+        if self._constructed:
+            return
+        self._constructed = True
+        for anonymous in self._anonymous_sets or ():
+            anonymous.construct()
+        for index, (lower, upper, start) in vars(self).pop("_members"):
+            member = self._data[index] = VarData(self)
+            member._index, member._domain, member._lb, member._ub = index, Reals, lower, upper
+            member.set_value(start, skip_validation=True)
 
 
 def linear(*terms: tuple[float, Any]) -> Any:
@@ -66,19 +85,33 @@ def by_step(component: Any) -> list[Any]:
     return list(by_index(component).values())
 
 
+def parts_in(block: BlockData, ctype: type | None = None) -> list[Any]:
+    """The values of ``block.component_map(ctype)``."""
+    order = block._decl_order
+    if ctype is None:
+        return [part for part, _ in order if part is not None]
+    parts, position = [], block._ctypes[ctype][0] if ctype in block._ctypes else None
+    while position is not None:
+        part, position = order[position]
+        if part is not None:
+            parts.append(part)
+    return parts
+
+
 def blocks_in(block: BlockData, *, active: bool | None = None) -> list[BlockData]:
     """The block and those below it, in the order of Pyomo's ``block_data_objects``."""
-
-    def below(parent: BlockData) -> Iterator[BlockData]:
-        yield parent
-        if parent.contains_component(Block):
-            for child in parent.component_data_objects(Block, active=active, descend_into=False):
-                yield from below(child)
-
-    if active is not None and block.active != active:
-        return []
     # A Reference can lead to a block a second time.
-    return list({id(found): found for found in below(block)}.values())
+    found: dict[int, BlockData] = {}
+
+    def visit(blocks: Iterable[BlockData]) -> None:
+        for one in blocks:
+            if active is None or one.active == active:
+                found[id(one)] = one
+                if Block in one._ctypes:
+                    visit(one.component_data_objects(Block, active=active, descend_into=False))
+
+    visit([block])
+    return list(found.values())
 
 
 def active_members(blocks: Iterable[BlockData], ctype: type) -> list[Any]:
@@ -86,8 +119,7 @@ def active_members(blocks: Iterable[BlockData], ctype: type) -> list[Any]:
     found = {
         id(member): member
         for block in blocks
-        if block.contains_component(ctype)
-        for component in block.component_map(ctype).values()
+        for component in parts_in(block, ctype)
         if component.active
         for member in _members_of(component)
         if member.active

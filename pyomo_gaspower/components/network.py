@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
@@ -18,15 +17,14 @@ def parts(
 ) -> list[list[Any]]:
     """Group ``nodes`` by what joins them. ``ports`` has those of each block."""
     by_id = {id(node): node for node in nodes}
-    pairs = [
-        (id(one.node), id(other.node))
-        for own in ports
-        for one, other in itertools.combinations([p for p in own if p.role in through], 2)
-        if id(one.node) in by_id
-        and id(other.node) in by_id
-        and one.node.carriers[0].network == other.node.carriers[0].network
-    ]
-    return [[by_id[key] for key in part] for part in islands(by_id, pairs)]
+    networks = {key: node.carriers[0].network for key, node in by_id.items()}
+    pairs = []
+    for own in ports:
+        firsts: dict[str, int] = {}
+        for port in own:
+            if port.role in through and (key := id(port.node)) in networks:
+                pairs.append((firsts.setdefault(networks[key], key), key))
+    return [[by_id[key] for key in part] for part in islands(by_id, set(pairs))]
 
 
 def part_numbers(groups: Sequence[Sequence[Any]]) -> dict[int, int]:

@@ -10,7 +10,7 @@ from pyomo.core import Constraint
 
 from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.declarations import Carrier, Port, described
-from pyomo_gaspower.components.members import Members, by_step
+from pyomo_gaspower.components.members import Members, by_step, parts_in
 from pyomo_gaspower.components.switching_off import gates
 from pyomo_gaspower.components.tabular import TabularData
 from pyomo_gaspower.errors import InputError
@@ -47,16 +47,16 @@ class NodeData(TabularData):
     ) -> None:
         feeds = self._own_feeds(carrier)
         for block in blocks:
-            factors = gates(block, self)
             for port in ports.get(id(block)) or ports_of(block):
-                if port.node is self and port.carries == carrier:
-                    amounts = port.injection
+                if port.node is self and port.carries.name == carrier.name:
+                    factors, amounts = gates(block, self), port.injection
                     feeds.append([math.prod(factors) * a for a in amounts] if factors else amounts)
         totals = map(sum, zip(*feeds, strict=True))
         rows = {t: (0, s, 0) if _is_number(s) else s == 0 for t, s in enumerate(totals)}
-        earlier = getattr(self, carrier.balance, {})
-        inactive = [t for t, row in earlier.items() if not row.active and t in rows]
-        self.del_component(carrier.balance)
+        inactive = []
+        if (earlier := self.component(carrier.balance)) is not None:
+            inactive = [t for t, row in earlier.items() if not row.active and t in rows]
+            self.del_component(earlier)
         balance = Constraint(self.time, rule=Members(rows))
         described(balance, f"{carrier.name} balance", carrier.unit, "balance")
         self.add_component(carrier.balance, balance)
@@ -80,7 +80,7 @@ def _is_number(total: Any) -> bool:
 
 def parts_of(blocks: Sequence[Any]) -> list[Any]:
     """The blocks and their parts, since a user may replace a block's cost or demand."""
-    return [part for block in blocks for part in (block, *block.component_map().values())]
+    return [part for block in blocks for part in (block, *parts_in(block))]
 
 
 def same_parts(earlier: Sequence[Any] | None, now: Sequence[Any]) -> bool:

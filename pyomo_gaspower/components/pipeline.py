@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -27,7 +28,7 @@ from pyomo_gaspower.components.followers import declare_follower, update_followe
 from pyomo_gaspower.components.gas_flow import Allowed, Reading, Resistors, Rows
 from pyomo_gaspower.components.gas_keywords import gas_keywords, settle_gas
 from pyomo_gaspower.components.gas_node import STAND_INS
-from pyomo_gaspower.components.members import Members, by_index, by_step, linear
+from pyomo_gaspower.components.members import KnownVar, Members, by_index, by_step, linear
 from pyomo_gaspower.components.tabular import (
     TabularData,
     declare_component,
@@ -83,7 +84,8 @@ class PipelineData(TabularData):
             else physics.linepack_kg_per_bar(data.length_km, data.diameter_m, speed)
         )
         self.segment = RangeSet(0, data.segments - 1)
-        self.flow = described(Var(self.segment, time, initialize=1.0), "flow", "kg/s", "flow")
+        members = ((key, (None, None, 1.0)) for key in itertools.product(self.segment, time))
+        self.flow = described(KnownVar(self.segment, time, members=members), "flow", "kg/s", "flow")
         if data.segments > 1:
             self._declare_inner_pressures()
         pressures = self._pressures()

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 import numpy as np
+from pyomo.core import Any as AnyValue
 from pyomo.core import Constraint, Expression, Param, Var, value
 from pyomo.core.base.block import declare_custom_block
 
@@ -19,7 +20,7 @@ from pyomo_gaspower.components.block_help import docstring_of, signature_of
 from pyomo_gaspower.components.choices import Choice
 from pyomo_gaspower.components.declarations import Role, described
 from pyomo_gaspower.components.keywords import Keywords
-from pyomo_gaspower.components.members import Members
+from pyomo_gaspower.components.members import KnownVar, Members
 from pyomo_gaspower.errors import InputError
 
 
@@ -109,20 +110,19 @@ class TabularData(EquipmentData):
         """A variable per step."""
         lows, highs = self._per_step(lower), self._per_step(upper)
         if _is_constant(lows) and _is_constant(highs):
-            bounds: Any = limit(lows[0]), limit(highs[0])
-            starts: Any = within(start, *bounds)
+            members = [bounds_and_start(lows[0], highs[0], start)] * len(lows)
         else:
-            ranges = {t: (limit(lows[t]), limit(highs[t])) for t in self.time}
-            bounds = Members(ranges)
-            starts = Members({t: within(start, *ends) for t, ends in ranges.items()})
-        return described(Var(self.time, bounds=bounds, initialize=starts), what, unit, role)
+            members = [bounds_and_start(*ends, start) for ends in zip(lows, highs, strict=True)]
+        return described(KnownVar(self.time, members=enumerate(members)), what, unit, role)
 
     def _parameter(self, what: str, unit: str, amount: Any) -> Param | Expression:
         """A number per step that users may change before they solve again."""
         values = self._per_step(amount)
         if not isinstance(values[0], int | float):
             return self._expression(what, unit, values)
-        parameter = Param(self.time, initialize=Members(dict(enumerate(values))), mutable=True)
+        # Pyomo would make a new default domain for each Param, which takes longer than the rest.
+        members = Members(dict(enumerate(values)))
+        parameter = Param(self.time, initialize=members, mutable=True, domain=AnyValue)
         return described(parameter, what, unit)
 
     def _constraint(self, what: str, unit: str, role: Role, relations: Iterable[Any]) -> Constraint:
@@ -170,6 +170,12 @@ def declare_component(name: str) -> Callable[[type[TabularData]], type]:
 
 def _is_constant(values: list[Any]) -> bool:
     return isinstance(values[0], int | float) and values.count(values[0]) == len(values)
+
+
+def bounds_and_start(lower: Any, upper: Any, start: float) -> tuple[Any, Any, float]:
+    """A member of a ``KnownVar``."""
+    lower, upper = limit(lower), limit(upper)
+    return lower, upper, within(start, lower, upper)
 
 
 def within(start: float, lower: Any, upper: Any) -> float:

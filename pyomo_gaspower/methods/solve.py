@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.translation import Translation, translate
@@ -99,14 +100,10 @@ def solve(
     given |= {"workers": workers, "scheduler": scheduler, "gap": gap}
     choices = {name: value for name, value in given.items() if value is not None}
     _check_choices(method, bound, max_iterations, choices)
-    job = prepared(
-        as_model(model),
-        method,
-        control,
-        max_iterations=max_iterations,
-        persists=gap is not None,
-        **choices,
-    )
+    # Looking for garbage among a large model's objects would take a tenth of the time.
+    with PauseGC():
+        choices |= {"max_iterations": max_iterations, "persists": gap is not None}
+        job = prepared(as_model(model), method, control, **choices)
     translation_s = control.elapsed_s
 
     solution = solve_problem(job)
@@ -120,7 +117,8 @@ def solve(
     ):
         solution, diagnosis = _diagnosed(job, solution)
 
-    result = checked_result(job, solution)
+    with PauseGC():
+        result = checked_result(job, solution)
     if diagnosis is not None:
         add_diagnosis(result, diagnosis)
     if result.ok and solution.lower_bound is not None:

@@ -1,0 +1,52 @@
+"""The quick ways into Pyomo's containers, against its own."""
+
+import pickle
+
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_gaspower.algebra.translation import translate
+from pyomo_gaspower.components.followers import declare_follower
+from pyomo_gaspower.components.members import KnownVar, blocks_in, parts_in
+
+
+def test_parts_and_blocks_are_found_as_pyomo_finds_them():
+    m = pyo.ConcreteModel()
+    m.gone, m.b, m.x, m.also_gone = pyo.Var(), pyo.Block([2, 1]), pyo.Var(), pyo.Var()
+    m.b[2].inner, m.b[1].inner, m.y = pyo.Block(), pyo.Block(), pyo.Var([1])
+    m.b[1].deactivate()
+    del m.gone, m.also_gone
+    for ctype in (None, pyo.Var, pyo.Block, pyo.Param):
+        assert [p.name for p in parts_in(m, ctype)] == list(m.component_map(ctype))
+    for active in (None, True):
+        assert blocks_in(m, active=active) == list(m.block_data_objects(active=active))
+
+
+def test_a_known_variable_is_an_ordinary_one():
+    ours, theirs = pyo.ConcreteModel(), pyo.ConcreteModel()
+    ours.x = KnownVar([0], [5, 6], members=[((0, k), (1.0, None, 2.0)) for k in (5, 6)])
+    theirs.x = pyo.Var([0], [5, 6], bounds=(1.0, None), initialize=2.0)
+    for m in (ours, ours.clone(), pickle.loads(pickle.dumps(ours))):
+        assert [(v.name, v.bounds, v.value, v.domain, v.stale) for v in m.x.values()] == [
+            (v.name, v.bounds, v.value, v.domain, v.stale) for v in theirs.x.values()
+        ]
+
+
+def cube_and_more(x):
+    return 2 * x**3 + 1 / (x + 1)
+
+
+@pytest.mark.parametrize("copy", [lambda m: m, lambda m: m.clone()])
+def test_a_tie_reads_the_same_whether_or_not_it_has_been_written(copy):
+    m = pyo.ConcreteModel()
+    m.time = pyo.RangeSet(0, 2)
+    m.x = pyo.Var(m.time, initialize={0: 1.0, 1: 2.0, 2: 3.0})
+    declare_follower(m, "y", ("y", ""), cube_and_more, dict(m.x.items()))
+    m = copy(m)
+    assert m.y[1].value == pytest.approx(16 + 1 / 3)
+    m.y[0].value = m.y[1].value = 0.0
+    assert m.y_law[0].equality and pyo.value(m.y_law[0].body) == pytest.approx(-2.5)
+    m.y_law[2].set_value(m.y[2] == m.x[2] + 54)
+    assert [row.is_written for row in m.y_law.values()] == [True, False, True]
+    problem = translate(m).problem
+    assert problem.row_excess(problem.start) == pytest.approx([-2.5, -16 - 1 / 3, -2.75])
