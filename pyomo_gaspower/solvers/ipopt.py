@@ -44,7 +44,7 @@ def solve_nlp(
     # Rows of fixed variables hold, or the answer would be evident. They are only singular.
     rows = np.flatnonzero(rows_with_freedom(problem))
     reduced = _with_enough_freedom(problem.with_rows(rows))
-    common = {**OPTIONS, **_ordering(problem), **_cost_scaling(reduced)}
+    common = {**OPTIONS, **_linear_algebra(problem), **_cost_scaling(reduced)}
     attempts: list[tuple[str, dict[str, Any], np.ndarray | None]] = []
     is_steered = len(reduced.pipes.rows) > 0 and options.keys() <= _NEUTRAL_OPTIONS
     if is_steered:
@@ -114,10 +114,11 @@ def _with_loops_damped(problem: Problem) -> Curvature:
     return lambda x, weights: Entries.joined(problem.constraints.hessian(x, weights), damping)
 
 
-def _ordering(problem: Problem) -> dict[str, int]:
+def _linear_algebra(problem: Problem) -> dict[str, int]:
     is_short = problem.balances.rows.max(initial=0) < _MANY_STEPS
     order = _MINIMUM_FILL if is_short and problem.height > _FEW_ROWS else _NESTED_DISSECTION
-    return {"mumps_permuting_scaling": 0, "mumps_pivot_order": order}
+    # A step is still refined if its residual calls for that.
+    return {"mumps_permuting_scaling": 0, "mumps_pivot_order": order, "min_refinement_steps": 0}
 
 
 def _cost_scaling(problem: Problem) -> dict[str, float]:

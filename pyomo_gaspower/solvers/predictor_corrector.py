@@ -25,7 +25,6 @@ OPTIONS: dict[str, Any] = {
     "mumps_pivtol": 0,
     "mumps_scaling": 0,
     "mumps_mem_percent": 30,
-    "min_refinement_steps": 0,
     "residual_ratio_max": 1e-7,
     "residual_ratio_singular": 1e-2,
     # The watch decides when to stop, and Ipopt's own test would cost a tenth of the time.
