@@ -42,6 +42,8 @@ def at_least(x: Any, floor: float) -> Any:
 
 
 def at_most(x: Any, ceiling: float) -> Any:
+    if isinstance(x, np.ndarray) and x.dtype == float:
+        return np.minimum(x, ceiling)
     return (x + ceiling - magnitude(x - ceiling)) / 2
 
 

@@ -47,7 +47,7 @@ def _always(turbulent: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 
 
 def _nikuradse(reynolds: Any, roughness: Any) -> Any:
-    return _LAMINAR_F_RE + reynolds * (1.14 - 2 * np.log10(roughness)) ** -2.0
+    return _LAMINAR_F_RE + reynolds / (1.14 - 2 * np.log10(roughness)) ** 2
 
 
 #: f·Re, which stays finite at rest, from the Reynolds number and the roughness over the diameter.
@@ -70,6 +70,8 @@ class PipeLoss(NamedTuple):
     viscous: Any = 0.0
     reynolds_per_kg_s: Any = 1.0
     relative_roughness: Any = 1e-3
+    #: The wall's friction factor in fully rough flow.
+    rough: Any = 0.0
 
     @property
     def varies(self) -> bool:
@@ -77,15 +79,14 @@ class PipeLoss(NamedTuple):
         return bool(np.any(self.viscous))
 
     def bar2(self, flow_kg_s: Any) -> Any:
-        rough = self.resistance * flow_kg_s * magnitude(flow_kg_s)
-        return rough + self.excess_bar2(flow_kg_s) if self.varies else rough
+        plain = self.resistance * flow_kg_s * magnitude(flow_kg_s)
+        return plain + self.excess_bar2(flow_kg_s) if self.varies else plain
 
     def excess_bar2(self, flow_kg_s: Any) -> Any:
         """What the dependence of friction on the flow adds to K·q·|q|."""
         reynolds = self.reynolds_per_kg_s * magnitude(flow_kg_s)
-        rough = physics.friction_from_roughness(1000 * self.relative_roughness, 1.0)
         f_re = _LAWS[self.law](reynolds, self.relative_roughness)
-        return self.viscous * flow_kg_s * (f_re - reynolds * rough)
+        return self.viscous * flow_kg_s * (f_re - reynolds * self.rough)
 
     def times(self, factor: Any) -> PipeLoss:
         """That of a share of each pipe, or of a longer one."""
@@ -114,4 +115,5 @@ def pipe_loss(pipes: Any, gas: Any) -> PipeLoss:
     reynolds = np.where(by_roughness, 4 / (math.pi * diameter_m * gas.viscosity_pa_s), 1.0)
     viscous = np.where(by_roughness, per_friction * pipes["friction_multiplier"] / reynolds, 0.0)
     relative = np.where(by_roughness, roughness_mm / (1000 * diameter_m), 1e-3)
-    return PipeLoss(gas.friction_law, resistance[()], viscous[()], reynolds[()], relative[()])
+    fields = resistance, viscous, reynolds, relative, np.where(by_roughness, rough, 0.0)
+    return PipeLoss(gas.friction_law, *(field[()] for field in fields))

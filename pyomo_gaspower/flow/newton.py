@@ -148,7 +148,8 @@ class Newton:
                 raise Unsolved("the time limit was reached")
             if not misses <= _CONTRACTION * earlier:
                 by_end, by_flow = equations.slopes(ends, flow)
-                by_flow[:pipes] = np.maximum(by_flow[:pipes], self._least_slope * level_bar2**0.5)
+                chords = by_flow[:pipes] + self._to_chords(flow[:pipes], residual[:pipes])
+                by_flow[:pipes] = np.maximum(chords, self._least_slope * level_bar2**0.5)
                 self._factorise(by_end, by_flow)
             earlier = misses
             step = self._step(residual, shortage)
@@ -157,6 +158,15 @@ class Newton:
             flow, residual = self._damped(ends, flow, step.flow_kg_s)
         worst = equations.network.edge_names(equations.edges[np.argsort(-abs(residual))[:1]])
         raise Unsolved(f"no convergence in {_MAX_ITERATIONS} iterations; {worst} is furthest off")
+
+    def _to_chords(self, flow: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """What turns each pipe's tangent into its chord to the flow that the pressures would drive.
+
+        The two agree at the solution. Far from it, the tangent at a small flow is much too flat.
+        """
+        resistance = self.equations.law.resistance
+        half_tangent = resistance * abs(flow)
+        return np.sqrt(resistance * abs(half_tangent * flow + residual)) - half_tangent
 
     def _damped(
         self, ends: np.ndarray, flow: np.ndarray, step: np.ndarray

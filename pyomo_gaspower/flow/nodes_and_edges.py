@@ -217,7 +217,7 @@ def _segments(
     laws = {kind.role.loss.law for kind in kinds if kind.role.loss.varies}
     if len(set(gases)) > 1 or len(laws) > 1:
         raise InputError("in a gas flow all pipes need one equation of state and one friction law")
-    columns: list[Any] = [tuple(np.zeros(0, dtype) for dtype in (int, int, bool, *[float] * 7))]
+    columns: list[Any] = [tuple(np.zeros(0, dtype) for dtype in (int, int, bool, *[float] * 8))]
     edges, joints = 0, len(nodes.rows.ids)
     for kind, count in zip(kinds, counts, strict=True):
         role = kind.role

@@ -57,8 +57,9 @@ def _part(name: str, table: Table, frame: pd.DataFrame, outline: Outline) -> lis
         if column not in frame:
             return _repeated("", len(frame))
         cells = frame[column].to_numpy(dtype=object)
-        empty = pd.isna(cells)
-        return np.where(empty, _repeated("", 1), cells) if empty.any() else cells
+        # An empty cell is None, which is quicker to tell than anything that pandas calls missing.
+        is_given = cells.astype(bool)
+        return cells if is_given.all() else np.where(is_given, cells, _repeated("", 1))
 
     def number(column: str | None) -> np.ndarray:
         values = frame[column].to_numpy(float) if column in frame else np.full(len(frame), np.nan)

@@ -106,5 +106,8 @@ def equipment_of(places: Places) -> pd.DataFrame:
         for side, node in zip(("from", "to"), ends, strict=False):
             if node is not None:
                 users[-1] |= {f"{side}_id": places.id_of(node), f"{side}_table": node.table}
-    frames = {name: pd.DataFrame(list(by_id.values()), list(by_id)) for name, by_id in rows.items()}
+    frames = {
+        name: pd.DataFrame(list(by_id.values()), list(by_id), dtype=object)
+        for name, by_id in rows.items()
+    }
     return equipment_table(frames, users)
