@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 from pyomo_gaspower.algebra.affine import Affine, totals
 from pyomo_gaspower.algebra.functions import Entries
@@ -40,6 +39,25 @@ _SETTINGS: tuple[dict[str, Any], ...] = (
 _NO_LIMIT = 1e8
 
 
+class _Columns(NamedTuple):
+    """What Clarabel reads of a SciPy CSC matrix.
+
+    Beside Pyomo, importing SciPy loads most of it, which takes longer than a small solve.
+    """
+
+    data: list[float]
+    indices: list[int]
+    indptr: list[int]
+    shape: tuple[int, int]
+    has_canonical_format: bool = True
+
+    @classmethod
+    def of(cls, entries: Entries, height: int, width: int) -> _Columns:
+        columns, rows, values = Entries(entries.columns, entries.rows, entries.values).summed()
+        starts = np.searchsorted(columns, np.arange(width + 1))
+        return cls(values.tolist(), rows.tolist(), starts.tolist(), (height, width))
+
+
 def solve_cones(program: ArrayProgram, control: RunControl) -> Solution:
     """Solve ``program``. ``details["lower_bound"]`` is a bound on its cost from the dual."""
     problem = program.without_cones()
@@ -69,20 +87,22 @@ def _solve(
         Entries(vector.entries.rows + offset, vector.entries.columns, -vector.entries.values)
         for (vector, _), offset in zip(blocks, offsets[:-1], strict=True)
     )
-    a = Entries.joined(*parts).matrix(offsets[-1], problem.width)
-    a.eliminate_zeros()
+    a = Entries.joined(*parts)
     b = np.concatenate([vector.constants for vector, _ in blocks])
     origin = np.zeros(problem.width)
     gradient = problem.gradient(origin)
     scale = _cost_scale(gradient)
-    p = problem.objective.hessian(origin, np.array([scale])).matrix(problem.width, problem.width)
+    p = problem.objective.hessian(origin, np.array([scale]))
+    matrices = _Columns.of(p, problem.width, problem.width), _Columns.of(a, len(b), problem.width)
 
     settings = clarabel.DefaultSettings()
     for name, value in {"verbose": False, "direct_solve_method": "qdldl", **options}.items():
         setattr(settings, name, value)
     cones = [cone for _, block_cones in blocks for cone in block_cones]
     with control.in_solver():
-        solver = clarabel.DefaultSolver(p, scale * gradient, a, b, cones, settings)
+        solver = clarabel.DefaultSolver(
+            matrices[0], scale * gradient, matrices[1], b, cones, settings
+        )
         solver.set_termination_callback(lambda _: control.should_stop)
         found = solver.solve()
     status = str(found.status)
@@ -103,19 +123,19 @@ def _cost_scale(gradient: np.ndarray) -> float:
     return 1 / math.sqrt(np.median(prices) * prices.max()) if len(prices) else 1.0
 
 
-def _dual_bound(
-    problem: Problem, a: sparse.csc_matrix, b: np.ndarray, x: np.ndarray, z: np.ndarray
-) -> float:
+def _dual_bound(problem: Problem, a: Entries, b: np.ndarray, x: np.ndarray, z: np.ndarray) -> float:
     """The Lagrangian at ``z``, less the most that its remaining slope could take off.
 
     The solver's primal value can lie above the optimum, and so can its dual value while the dual
     equations hold only to a tolerance. A variable without a bound is given ten times its size.
     """
-    slope = problem.gradient(x) + a.T @ z
+    slope = problem.gradient(x) + a.transposed_times(z, len(x))
     reach = 10 * np.maximum(np.abs(x), 1.0)
     down = np.where(np.isfinite(problem.lower), problem.lower - x, -reach)
     up = np.where(np.isfinite(problem.upper), problem.upper - x, reach)
-    return float(problem.cost(x) + z @ (a @ x - b) + np.minimum(slope * down, slope * up).sum())
+    return float(
+        problem.cost(x) + z @ (a.times(x, len(b)) - b) + np.minimum(slope * down, slope * up).sum()
+    )
 
 
 class _LinearCones:
