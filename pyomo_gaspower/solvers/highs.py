@@ -15,7 +15,7 @@ from pyomo_gaspower.solvers.solution import Outcome, Solution
 from pyomo_gaspower.tolerances import ROUNDING
 
 NAME = "highs"
-_LARGE = 10_000
+_LARGE, _BATCH = 10_000, 100
 # HiGHS loses precision on costs above this.
 _STEEPEST_COST = 1e6
 _PRIMAL, _DEVEX = 4, 1
@@ -95,7 +95,13 @@ class Highs:
         reached = dict.fromkeys(bounds, problem.lower == problem.upper)
         # Only the cost changes, so the last basis stays feasible for the primal simplex method.
         highs.setOptionValue("simplex_strategy", _PRIMAL)
-        for column, sign in itertools.product(columns.tolist(), bounds):
+        # The first columns matter most. Within a batch, neighbours share most of their pivots.
+        batches = (
+            np.sort(columns[k : k + _BATCH]).tolist() for k in range(0, len(columns), _BATCH)
+        )
+        for sign, column in (
+            pair for batch in batches for pair in itertools.product(bounds, batch)
+        ):
             if iterations > most_iterations or control.should_stop or control.elapsed_s > end_s:
                 break
             if reached[sign][column]:
