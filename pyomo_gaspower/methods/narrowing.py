@@ -27,10 +27,23 @@ def relaxation_work(problem: Problem) -> int:
     return (problem.height + _ROWS_PER_LAW * len(problem.pipes.rows)) ** 2
 
 
-def narrowed(problem: Problem, control: RunControl) -> Problem:
-    """The problem with what its rows imply as bounds. They cross if it is infeasible."""
+def narrowed(problem: Problem, control: RunControl, *, for_branching: bool = False) -> Problem:
+    """The problem with what its rows imply as bounds. They cross if it is infeasible.
+
+    Where pipes store gas, the balances say too little of their flows to raise a convex bound. That
+    little is still worth finding ``for_branching``, since a known direction saves a binary.
+    """
     given = reduced(problem).problem
-    return _with_margins(_implied(given, control), given)
+    implied = propagated(given)
+    if for_branching or not _stores_gas(given):
+        implied = _by_balances(implied, control)
+    return _with_margins(implied, given)
+
+
+def _stores_gas(problem: Problem) -> bool:
+    terms, leaders = problem.constraints.linear, problem.leaders
+    balanced = terms.columns[np.isin(terms.rows, problem.balances.columns)]
+    return bool(np.isin(leaders[problem.pipes.start], leaders[balanced]).any())
 
 
 def narrowed_below(
@@ -78,8 +91,7 @@ def _tidied(bounds: np.ndarray, outward: float) -> np.ndarray:
     return np.where(np.abs(bounds) < 10 * ROUNDING, 0.0, bounds + outward * CONVERGED)
 
 
-def _implied(problem: Problem, control: RunControl) -> Problem:
-    problem = propagated(problem)
+def _by_balances(problem: Problem, control: RunControl) -> Problem:
     rows = np.sort(problem.balances.columns)
     if (
         not (len(problem.pipes.rows) and 0 < len(rows) <= _MOST_BALANCES)

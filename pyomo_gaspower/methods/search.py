@@ -143,7 +143,7 @@ class _Search:
         return solution
 
     def _narrowed(self, problem: Problem) -> Problem:
-        narrow = narrowed(problem, self._control)
+        narrow = narrowed(problem, self._control, for_branching=True)
         if 0 < (narrow.lower - narrow.upper).max(initial=0.0) < TOLERANCE:
             # Rounding in the data can do that much, so it proves nothing. The relaxation decides.
             narrow = reduced(problem).problem
