@@ -15,6 +15,7 @@ from pyomo.core.expr import (
 from pyomo.core.expr.numvalue import native_types
 
 from pyomo_gaspower.components.horizon import Horizon
+from pyomo_gaspower.components.members import number_of
 
 
 class _Part(NamedTuple):
@@ -38,6 +39,7 @@ class KeptCost:
     def __init__(self, kept: int, steps: int) -> None:
         self._kept, self._share = kept, kept / steps
         self._positions: dict[int, int | None] = {}
+        self._named: dict[int, tuple[Any, _Part]] = {}
         #: The variables that have no step, by ``id``.
         self.timeless: dict[int, Any] = {}
 
@@ -45,6 +47,14 @@ class KeptCost:
         return float(self._split(expression).kept)
 
     def _split(self, node: Any) -> _Part:
+        if node.__class__ in native_types or not node.is_named_expression_type():
+            return self._split_anew(node)
+        # The objective and the table of costs both hold the cost of each block.
+        if id(node) not in self._named:
+            self._named[id(node)] = node, self._split_anew(node)
+        return self._named[id(node)][1]
+
+    def _split_anew(self, node: Any) -> _Part:
         if node.__class__ in native_types or not node.is_expression_type():
             step = self._step_of(node)
             return self._whole(node, *((math.inf, -math.inf) if step is None else (step, step)))
@@ -66,7 +76,7 @@ class KeptCost:
 
     def _whole(self, node: Any, first: float, last: float) -> _Part:
         share = self._share if first > last else last < self._kept
-        return _Part(first, last, share and share * value(node))
+        return _Part(first, last, share and share * number_of(node))
 
     def _step_of(self, leaf: Any) -> int | None:
         if leaf.__class__ in native_types or not leaf.is_component_type():
