@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.solvers import predictor_corrector
 from pyomo_gaspower.solvers.ipopt_embedded import Curvature, run_ipopt
-from pyomo_gaspower.solvers.ipopt_options import OPTIONS
+from pyomo_gaspower.solvers.ipopt_options import OPTIONS, warm_start
+from pyomo_gaspower.solvers.predictor_corrector import Steering
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
 
 # Minimum fill orders the matrix for a fifth less work than nested dissection. It gains nothing on
@@ -45,30 +46,20 @@ def solve_nlp(
     rows = np.flatnonzero(rows_with_freedom(problem))
     reduced = _with_enough_freedom(problem.with_rows(rows))
     common = {**OPTIONS, **_linear_algebra(problem), **_cost_scaling(reduced)}
-    attempts: list[tuple[str, dict[str, Any], np.ndarray | None]] = []
     is_steered = len(reduced.pipes.rows) > 0 and options.keys() <= _NEUTRAL_OPTIONS
-    if is_steered:
-        if row_duals is not None:
-            attempts.append(("the warm start", predictor_corrector.WARM_OPTIONS, row_duals[rows]))
-        attempts.append(("predictor-corrector steps", {}, None))
     abandoned: list[Solution] = []
     notes = []
-    for name, extra, duals in attempts:
-        steering = predictor_corrector.Steering(reduced)
-        solution = run_ipopt(
-            reduced,
-            {**common, **predictor_corrector.OPTIONS, **extra, **options},
-            control,
-            row_duals=duals,
-            curvature=steering.curvature,
-            watch=steering.watch,
-        )
+    earlier_duals = None if row_duals is None else row_duals[rows]
+    for name, start, extra, steering in (
+        _quick_tries(reduced, earlier_duals, abandoned) if is_steered else ()
+    ):
+        solution = run_ipopt(start, {**common, **extra, **options}, control, **steering)
         if solution.outcome in ("converged", "stopped"):
             break
         abandoned.append(solution)
         notes.append(f"Ipopt did not converge with {name}, and started again")
     else:
-        watch = predictor_corrector.Steering(reduced).judge if is_steered else None
+        watch = Steering(reduced).judge if is_steered else None
         curvature = _with_loops_damped(reduced)
         solution = run_ipopt(
             reduced, {**common, **options}, control, curvature=curvature, watch=watch
@@ -79,6 +70,26 @@ def solve_nlp(
     return dataclasses.replace(
         solution, x=solution.x[: problem.width], row_duals=duals, notes=notes
     ).after(abandoned)
+
+
+def _quick_tries(
+    problem: Problem, row_duals: np.ndarray | None, abandoned: list[Solution]
+) -> Iterator[tuple[str, Problem, dict[str, Any], dict[str, Any]]]:
+    """The name, problem, options and steering of each. The caller adds those that fail."""
+    tries: list[tuple[str, dict[str, Any], Any]] = [("predictor-corrector steps", {}, None)]
+    if row_duals is not None:
+        tries.insert(0, ("the warm start", warm_start(0.1, 1e-2), row_duals))
+    for name, options, duals in tries:
+        steering = Steering(problem)
+        steered = {"row_duals": duals, "curvature": steering.curvature, "watch": steering.watch}
+        yield name, problem, predictor_corrector.OPTIONS | options, steered
+    last = abandoned[-1]
+    if last.x is not None and last.holds(problem):
+        # Damping can hold the steps just short of a flat optimum, which exact curvature reaches.
+        near = problem.with_start(last.x)
+        steered = {"row_duals": last.row_duals, "curvature": _with_loops_damped(near)}
+        steered["watch"] = Steering(near).watch
+        yield "a line search from where they stalled", near, warm_start(1e-3, 1e-3), steered
 
 
 def _with_enough_freedom(problem: Problem) -> Problem:
@@ -110,7 +121,8 @@ def _with_loops_damped(problem: Problem) -> Curvature:
     is_loose = np.isinf(problem.lower) & np.isinf(problem.upper)
     is_loose[entries.columns[~np.isin(entries.rows, problem.balances.columns)]] = False
     is_loose[problem.objective.pattern().columns] = False
-    damping = Entries.of(*[np.flatnonzero(is_loose)] * 2, _LOOP_DAMPING)
+    loose = np.flatnonzero(is_loose)
+    damping = Entries.of(loose, loose, _LOOP_DAMPING)
     return lambda x, weights: Entries.joined(problem.constraints.hessian(x, weights), damping)
 
 

@@ -30,3 +30,10 @@ STEADY_DESCENT = FLAT_OPTIMUM | {
 }
 #: Where the duals are not needed: Ipopt as it is usually run, briefly, and then these.
 TRIES: tuple[dict[str, Any], ...] = ({"max_iter": 150}, FLAT_OPTIMUM, STEADY_DESCENT)
+
+
+def warm_start(push: float, multiplier_push: float) -> dict[str, Any]:
+    """Start from given duals, with the variables and the multipliers moved off their bounds."""
+    names = [f"{kind}bound_{name}" for kind in ("", "slack_") for name in ("push", "frac")]
+    pushes = {**dict.fromkeys(names, push), "mult_bound_push": multiplier_push, "init_point": "yes"}
+    return {f"warm_start_{name}": value for name, value in pushes.items()}

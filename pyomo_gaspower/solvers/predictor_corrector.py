@@ -31,15 +31,6 @@ OPTIONS: dict[str, Any] = {
     "tol": 1e-12,
     "acceptable_iter": 0,
 }
-WARM_OPTIONS: dict[str, Any] = {
-    "warm_start_init_point": "yes",
-    "warm_start_mult_bound_push": 1e-2,
-    **{
-        f"warm_start_{kind}bound_{name}": 0.1
-        for kind in ("", "slack_")
-        for name in ("push", "frac")
-    },
-}
 
 # How far a variable may move, in bar, kg/s or MW, when the optimality error is measured.
 _REACH = 10.0

@@ -145,6 +145,25 @@ def test_the_line_search_ends_at_an_optimum_that_fails_ipopts_own_test(monkeypat
     assert result.objective == pytest.approx(expected.objective, rel=1e-5)
 
 
+def test_a_line_search_goes_on_from_where_the_steps_stall(monkeypatch):
+    model = gp.build_model(gp.read_case("belgian-ieee14"), step_minutes=240)
+    expected = gp.solve(model.clone(), "ipopt", solver="embedded")
+    run_ipopt, starts = ipopt.run_ipopt, []
+
+    def stalling(problem, options, *arguments, **steering):
+        starts.append(problem.max_violation(problem.start))
+        found = run_ipopt(problem, options, *arguments, **steering)
+        if "mehrotra_algorithm" in options:
+            found.outcome = "failed"
+        return found
+
+    monkeypatch.setattr(ipopt, "run_ipopt", stalling)
+    result = gp.solve(model, "ipopt", solver="embedded")
+    assert [start < 1e-3 for start in starts] == [False, True]
+    assert result.status == "solved"
+    assert result.objective == pytest.approx(expected.objective, rel=1e-5)
+
+
 def hock_schittkowski_71():
     m = pyo.ConcreteModel()
     x = m.x = pyo.Var(range(4), bounds=(1, 5), initialize={0: 1, 1: 5, 2: 5, 3: 1})
