@@ -105,7 +105,11 @@ class Collector:
                 self.add_row(follower, 1.0)
                 self._smooth.append((len(self._constants) - 1, -1.0, curve))
                 return 0.0, 0.0
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        try:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        except AttributeError:
+            # The rows of a MatrixConstraint have only the older properties.
+            lower, body, upper = constraint.lower, constraint.body, constraint.upper
         self.add_row(body, 1.0)
         return lower, upper
 

@@ -42,15 +42,16 @@ class KnownVar(IndexedVar):
         self._members = members
 
     def construct(self, data: Any = None) -> None:
-        if self._constructed:
+        if self.is_constructed():
             return
         self._constructed = True
         for anonymous in self._anonymous_sets or ():
             anonymous.construct()
-        for index, (lower, upper, start) in vars(self).pop("_members"):
+        for index, (lower, upper, start) in self._members:
             member = self._data[index] = VarData(self)
             member._index, member._domain, member._lb, member._ub = index, Reals, lower, upper
             member.set_value(start, skip_validation=True)
+        self._members = ()
 
 
 def linear(*terms: tuple[float, Any]) -> Any:

@@ -5,6 +5,7 @@ import functools
 import pyomo.environ as pyo
 import pytest
 from pyomo.core.base.block import declare_custom_block
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 
 import pyomo_gaspower as gp
 from pyomo_gaspower.algebra.translation import translate
@@ -194,3 +195,14 @@ def test_what_cannot_be_honoured_is_refused_by_name(method, change):
     model = gp.build_model(valley())
     with pytest.raises(gp.InputError, match=change(model)):
         gp.solve(model, **METHODS[method])
+
+
+@pytest.mark.parametrize(("least", "cost"), [(3.0, 3.0), (7.0, 9.0), (11.0, None)])
+def test_a_matrix_constraint_is_honoured(least, cost):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(0, 5))
+    m.cost = pyo.Objective(expr=m.x[0] + 2 * m.x[1])
+    m.enough = MatrixConstraint([1.0, 1.0], [0, 1], [0, 2], [least], [None], list(m.x.values()))
+    result = gp.solve(m)
+    assert result.objective == pytest.approx(cost)
+    assert cost or (result.status == "infeasible" and "enough" in result.message)
