@@ -10,6 +10,8 @@ import warnings
 import pyomo_gaspower as gp
 from benchmarks.harness import print_table
 
+REPEATS = 3
+
 
 def timed(function, *arguments, **keywords):
     started = time.process_time()
@@ -37,11 +39,12 @@ def against_runopp():
     for branches in (net.line, net.trafo):
         del branches["max_loading_percent"]
     case = gp.from_pandapower(net)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        _, seconds = timed(pandapower.runopp, net, numba=False)
-    theirs = {"runopp's cost": f"{net.res_cost:,.2f}", "runopp, s": f"{seconds:.1f}"}
-    yield ours("case1354pegase without branch limits", case) | theirs
+    for _ in range(REPEATS):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            _, seconds = timed(pandapower.runopp, net, numba=False)
+        theirs = {"runopp's cost": f"{net.res_cost:,.2f}", "runopp, s": f"{seconds:.1f}"}
+        yield ours("case1354pegase without branch limits", case) | theirs
 
 
 def main():

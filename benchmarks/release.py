@@ -10,15 +10,17 @@ import tempfile
 import time
 from io import BytesIO
 
+import numpy as np
+
 from benchmarks.harness import FINE, ROOT, as_flags, case_label, folders, print_table
 from pyomo_gaspower.io.read import built_in_cases
 
 RELEASE = "5ebb8b9"
 #: Cases with their options and repeats. "1000x1000x7" has those gas nodes, buses and seed.
 WORK = [
-    ("belgian-ieee14", {}, 5),
-    ("gaslib135-ieee118", {}, 2),
-    ("gaslib40-ieee24", FINE, 2),
+    ("belgian-ieee14", {}, 15),
+    ("gaslib135-ieee118", {}, 5),
+    ("gaslib40-ieee24", FINE, 5),
     ("500x500", {}, 1),
     ("1000x1000x7", {}, 1),
 ]
@@ -57,7 +59,7 @@ def rows(release):
     for name, grid, repeats in WORK:
         for case in cases(name, release):
             runs = [[run(s, case, grid) for s in (release, ROOT)] for _ in range(repeats)]
-            (before, cost_before), (now, cost) = map(min, zip(*runs, strict=True))
+            (before, cost_before), (now, cost) = np.median(runs, axis=0)
             yield {
                 "Case": case_label(name, grid),
                 "Release, s": f"{before:.1f}",
