@@ -127,10 +127,15 @@ def _with_loops_damped(problem: Problem) -> Curvature:
 
 
 def _linear_algebra(problem: Problem) -> dict[str, int]:
-    is_short = problem.balances.rows.max(initial=0) < _MANY_STEPS
-    order = _MINIMUM_FILL if is_short and problem.height > _FEW_ROWS else _NESTED_DISSECTION
     # A step is still refined if its residual calls for that.
-    return {"mumps_permuting_scaling": 0, "mumps_pivot_order": order, "min_refinement_steps": 0}
+    options = {"mumps_permuting_scaling": 0, "min_refinement_steps": 0}
+    is_large, sums = problem.height > _FEW_ROWS, problem.balances.rows
+    is_short = sums.max(initial=0) < _MANY_STEPS
+    options["mumps_pivot_order"] = _MINIMUM_FILL if is_large and is_short else _NESTED_DISSECTION
+    if is_large and len(sums) and not len(problem.pipes.rows):
+        # A power network's rows share one unit, so scaling them only adds a quarter to the work.
+        options["mumps_scaling"] = 0
+    return options
 
 
 def _cost_scaling(problem: Problem) -> dict[str, float]:
