@@ -3,6 +3,7 @@
 Times are processor seconds, after a first small solve has loaded the libraries.
 """
 
+import gc
 import importlib.util
 import time
 import warnings
@@ -19,6 +20,8 @@ def timed(function, *arguments, **keywords):
 
 
 def ours(name, case):
+    # The models of earlier runs are no part of this one.
+    gc.collect()
     model, build_s = timed(gp.build_model, case, power_flow="ac")
     result, solve_s = timed(gp.solve, model)
     return {
