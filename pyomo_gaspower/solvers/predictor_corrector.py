@@ -38,6 +38,7 @@ _REACH = 10.0
 # enough after many iterations without progress; and small enough to start damping.
 _EXACT, _GOOD, _FAIR, _NEAR = 1e-7, 3e-6, 3e-5, 1e-4
 _PATIENCE, _MANY_STALLS = 30, 8
+_MOST_DAMPING = 1.0
 
 
 class Steering:
@@ -50,8 +51,8 @@ class Steering:
         self._other_rows = np.setdiff1d(problem.constraints.nonlinear_rows(), problem.pipes.rows)
         self._others = problem.constraints.renumbered(self._other_rows)
         self._last_error = self._last_distance = self._least_distance = np.inf
+        self._least_error = np.inf
         self._stalls = self._since_best = 0
-        self._has_come_near = False
 
     def curvature(self, x: np.ndarray, weights: np.ndarray) -> Entries:
         """The pipes' diagonal where it is positive, damped, and the other rows' exactly."""
@@ -68,8 +69,13 @@ class Steering:
         self._since_best += 1
         if distance < 0.9 * self._least_distance:
             self._least_distance, self._since_best = distance, 0
+        # In a very large network some pipe is always being missed, while the cost goes on falling.
+        if _GOOD < self._last_error < 0.5 * self._least_error:
+            self._least_error, self._since_best = self._last_error, 0
         diverges = not np.isfinite(distance) or distance > 1e8 * self._least_distance
-        return verdict or ("failed" if diverges or self._since_best > _PATIENCE else None)
+        is_frozen = self._damping == _MOST_DAMPING and violation <= CONVERGED
+        gives_up = diverges or is_frozen or self._since_best > _PATIENCE
+        return verdict or ("failed" if gives_up else None)
 
     def judge(self, x: np.ndarray, row_duals: np.ndarray, violation: float) -> Outcome | None:
         """End a run that has converged. Ipopt's own test may never pass where flows are zero."""
@@ -80,10 +86,9 @@ class Steering:
         if violation <= CONVERGED and error <= enough:
             return "converged"
         distance = max(error / _GOOD, violation / CONVERGED)
-        self._has_come_near |= error < _NEAR
-        if self._has_come_near and distance > self._last_distance / 2:
+        if error < _NEAR and distance > self._last_distance / 2:
             # Flows near zero swing to and fro, at almost no cost, until they are damped.
             self._stalls += 1
-            self._damping = min(3 * self._damping, 1.0)
+            self._damping = min(3 * self._damping, _MOST_DAMPING)
         self._last_distance = distance
         return None

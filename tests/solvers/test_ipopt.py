@@ -8,6 +8,8 @@ from pyomo.common import Executable
 
 import pyomo_gaspower as gp
 from benchmarks import reliability
+from pyomo_gaspower.algebra.problem import Problem
+from pyomo_gaspower.algebra.translation import translate
 from pyomo_gaspower.solvers import ipopt
 from pyomo_gaspower.solvers.discovery import choose_ipopt
 from pyomo_gaspower.solvers.predictor_corrector import Steering
@@ -132,17 +134,30 @@ def swinging():
     return gp.build_model(reliability.system(766)[0])
 
 
-def test_damping_goes_on_growing_when_a_swing_throws_the_steps_far_off():
-    result = gp.solve(swinging(), "ipopt", solver="embedded", max_iterations=100)
-    assert (result.status, result.notes) == ("solved", [])
-
-
 def test_the_line_search_ends_at_an_optimum_that_fails_ipopts_own_test(monkeypatch):
-    expected = gp.solve(swinging(), "ipopt", solver="embedded")
+    expected = gp.solve(swinging(), "ipopt", solver="embedded", max_iterations=150)
     monkeypatch.setattr(Steering, "watch", lambda *arguments: "failed")
     result = gp.solve(swinging(), "ipopt", solver="embedded", max_iterations=150)
-    assert result.status == "solved"
+    assert expected.status == result.status == "solved"
     assert result.objective == pytest.approx(expected.objective, rel=1e-5)
+
+
+def watched(monkeypatch, errors, violation):
+    """The verdicts on iterates with these optimality errors, as shares of the cost."""
+    problem = translate(gp.build_model(valley())).problem
+    steering, remaining = Steering(problem), iter(errors)
+    monkeypatch.setattr(Problem, "cost", lambda *arguments: 1.0)
+    monkeypatch.setattr(Problem, "optimality_error", lambda *arguments: next(remaining))
+    return [steering.watch(problem.start, None, violation) for _ in errors]
+
+
+def test_the_steps_go_on_while_the_cost_improves_although_the_violation_does_not(monkeypatch):
+    assert not any(watched(monkeypatch, [2e-3 * 0.95**k for k in range(50)], 0.5))
+    assert "failed" in watched(monkeypatch, [2e-3] * 50, 0.5)
+
+
+def test_steps_that_damping_has_frozen_are_given_up_at_once(monkeypatch):
+    assert "failed" in watched(monkeypatch, [8e-5] * 15, 1e-5)
 
 
 def test_a_line_search_goes_on_from_where_the_steps_stall(monkeypatch):
