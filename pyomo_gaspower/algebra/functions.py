@@ -33,7 +33,7 @@ class Entries(NamedTuple):
 
     @classmethod
     def joined(cls, *parts: Entries) -> Entries:
-        return cls(*(np.concatenate(arrays) for arrays in zip(cls.of(), *parts, strict=True)))
+        return cls(*map(np.concatenate, zip(_NO_ENTRIES, *parts, strict=True)))
 
     def where(self, selection: np.ndarray) -> Entries:
         return Entries(*(array[selection] for array in self))
@@ -59,6 +59,9 @@ class Entries(NamedTuple):
         from scipy import sparse
 
         return sparse.csc_matrix((self.values, (self.rows, self.columns)), shape=(height, width))
+
+
+_NO_ENTRIES = Entries.of()
 
 
 class Products(NamedTuple):

@@ -92,13 +92,14 @@ class EquipmentData(BlockData):
     @property
     def time(self) -> Horizon:
         """The model's Horizon, or one steady hour if it has none."""
-        data = self.data
-        if not hasattr(data, "horizon"):
+        try:
+            return self.data.horizon
+        except AttributeError:
             horizon = find_horizon(self)
-            if horizon is None:
-                horizon = self.steady_hour = Horizon(1, steady=True)
-            data.horizon = horizon
-        return data.horizon
+        if horizon is None:
+            horizon = self.steady_hour = Horizon(1, steady=True)
+        self.data.horizon = horizon
+        return horizon
 
     @staticmethod
     def describe(component: Any, what: str, unit: str = "", role: Role | None = None) -> Any:

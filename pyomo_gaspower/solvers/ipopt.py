@@ -14,7 +14,7 @@ from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.solvers import predictor_corrector
 from pyomo_gaspower.solvers.ipopt_embedded import Curvature, run_ipopt
-from pyomo_gaspower.solvers.ipopt_options import OPTIONS, warm_start
+from pyomo_gaspower.solvers.ipopt_options import CORRECTED_STEPS, OPTIONS, warm_start
 from pyomo_gaspower.solvers.predictor_corrector import Steering
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
 
@@ -46,7 +46,10 @@ def solve_nlp(
     rows = np.flatnonzero(rows_with_freedom(problem))
     reduced = _with_enough_freedom(problem.with_rows(rows))
     common = {**OPTIONS, **_linear_algebra(problem), **_cost_scaling(reduced)}
-    is_steered = len(reduced.pipes.rows) > 0 and options.keys() <= _NEUTRAL_OPTIONS
+    is_our_choice = options.keys() <= _NEUTRAL_OPTIONS
+    is_steered = is_our_choice and len(reduced.pipes.rows) > 0
+    if is_our_choice and _is_power_network(problem) and len(reduced.constraints.nonlinear_rows()):
+        common |= CORRECTED_STEPS
     abandoned: list[Solution] = []
     notes = []
     earlier_duals = None if row_duals is None else row_duals[rows]
@@ -126,13 +129,17 @@ def _with_loops_damped(problem: Problem) -> Curvature:
     return lambda x, weights: Entries.joined(problem.constraints.hessian(x, weights), damping)
 
 
+def _is_power_network(problem: Problem) -> bool:
+    return len(problem.balances.rows) > 0 and not len(problem.pipes.rows)
+
+
 def _linear_algebra(problem: Problem) -> dict[str, int]:
     # A step is still refined if its residual calls for that.
     options = {"mumps_permuting_scaling": 0, "min_refinement_steps": 0}
     is_large, sums = problem.height > _FEW_ROWS, problem.balances.rows
     is_short = sums.max(initial=0) < _MANY_STEPS
     options["mumps_pivot_order"] = _MINIMUM_FILL if is_large and is_short else _NESTED_DISSECTION
-    if is_large and len(sums) and not len(problem.pipes.rows):
+    if is_large and _is_power_network(problem):
         # A power network's rows share one unit, so scaling them only adds a quarter to the work.
         options["mumps_scaling"] = 0
     return options
