@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pyomo.common.gc_manager import PauseGC
 
 from pyomo_gaspower.analysis.handover import Handover
 from pyomo_gaspower.analysis.stitching import joined_tables
@@ -149,9 +150,10 @@ class _Run:
             window = self.windows[len(self.pieces)]
             if self.pieces and self.control.should_stop:
                 return
-            piece = self.solver.piece(window, handed, may_borrow=window.number > strict_until)
-            # The command line looks for garbage so rarely that old models would pile up.
-            gc.collect(1)
+            # Each window's model is looked through for garbage once, when it is no longer needed.
+            with PauseGC():
+                piece = self.solver.piece(window, handed, may_borrow=window.number > strict_until)
+                gc.collect(1)
             self.control.report(f"{self._name(window)}: {piece.result.status}")
             if piece.handover is not None:
                 handed, piece.handover = piece.handover, None
