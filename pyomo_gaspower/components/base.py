@@ -75,7 +75,8 @@ class EquipmentData(BlockData):
     @functools.cached_property
     def data(self) -> SimpleNamespace:
         """The keywords that the block was built from."""
-        home = self if self.model() is None else self.model()
+        model = self.model()
+        home = self if model is None else model
         roster = self.private_data()["roster"] = home.private_data().setdefault("roster", Roster())
         roster.blocks.append(self)
         return SimpleNamespace()

@@ -172,6 +172,8 @@ def in_order_of_steps(labelled: Any, time: Horizon) -> list[Any]:
 
 
 def _resolve(column: Column, value: Any, time: Horizon) -> Any:
+    if type(value) is float and column.kind == "number" and math.isfinite(value):
+        return parse_cell(column, value)
     if is_empty(value):
         if column.required:
             raise ValueError("a value is required")

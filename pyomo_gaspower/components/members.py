@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
-from pyomo.core import Block, Constraint, Reals, value
+from pyomo.core import Any as AnyIndex
+from pyomo.core import Block, Reals, value
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData, IndexedConstraint
 from pyomo.core.base.expression import ExpressionData, ScalarExpression
 from pyomo.core.base.initializer import InitializerBase
 from pyomo.core.base.param import ParamData
+from pyomo.core.base.set import SetData
 from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.core.expr import numeric_expr as nodes
 
@@ -20,7 +23,7 @@ _PRODUCTS = {nodes.MonomialTermExpression, nodes.ProductExpression, nodes.NPV_Pr
 
 
 class Members(InitializerBase):
-    """The rule of a component whose members are known. Indices that it lacks are skipped.
+    """The rule of a Param or an Expression whose members are known.
 
     Pyomo would validate every key of a dict, and inspect the signature of a function.
     """
@@ -31,27 +34,52 @@ class Members(InitializerBase):
         self._members = members
 
     def __call__(self, parent: Any, index: Any) -> Any:
-        return self._members.get(index, Constraint.Skip)
+        return self._members[index]
 
 
-class KnownVar(IndexedVar):
-    """A real variable whose members' lower bounds, upper bounds and starts are known, by index."""
+class _Known:
+    """A component whose members are given with their indices, in the order of its sets."""
 
-    def __init__(self, *sets: Any, members: Iterable[tuple[Any, tuple[Any, ...]]]) -> None:
-        super().__init__(*sets)
+    #: One that Pyomo has initialised. Copying its attributes takes a fraction of that time.
+    _blank: ClassVar[Any]
+
+    def __init__(self, *sets: Any, members: Iterable[tuple[Any, Any]]) -> None:
+        if len(sets) == 1 and isinstance(sets[0], SetData) and sets[0].parent_block() is not None:
+            vars(self).update(vars(self._blank), _data={}, _index_set=sets[0])
+        else:
+            super().__init__(*sets)
         self._members = members
 
-    def construct(self, data: Any = None) -> None:
-        if self.is_constructed():
-            return
-        self._constructed = True
+    def _members_to_construct(self: Any) -> Iterable[tuple[Any, Any]]:
+        members, self._members, self._constructed = self._members, (), True
         for anonymous in self._anonymous_sets or ():
             anonymous.construct()
-        for index, (lower, upper, start) in self._members:
+        return members
+
+
+class KnownVar(_Known, IndexedVar):
+    """A real variable. Each member is given as its lower bound, upper bound and start."""
+
+    _blank = IndexedVar(AnyIndex)
+
+    def construct(self, data: Any = None) -> None:
+        for index, (lower, upper, start) in self._members_to_construct():
             member = self._data[index] = VarData(self)
             member._index, member._domain, member._lb, member._ub = index, Reals, lower, upper
             member.set_value(start, skip_validation=True)
-        self._members = ()
+
+
+class KnownConstraint(_Known, IndexedConstraint):
+    """Each member is given as a relation, or as None where an index has none."""
+
+    _blank = IndexedConstraint(AnyIndex)
+
+    def construct(self, data: Any = None) -> None:
+        for index, relation in self._members_to_construct():
+            if relation is not None:
+                member = self._data[index] = ConstraintData(component=self)
+                member._index = index
+                member.set_value(relation)
 
 
 def linear(*terms: tuple[float, Any]) -> Any:
@@ -108,8 +136,9 @@ def blocks_in(block: BlockData, *, active: bool | None = None) -> list[BlockData
         for one in blocks:
             if active is None or one.active == active:
                 found[id(one)] = one
-                if Block in one._ctypes:
-                    visit(one.component_data_objects(Block, active=active, descend_into=False))
+                for below in parts_in(one, Block) if Block in one._ctypes else ():
+                    if active is None or below.active == active:
+                        visit(_members_of(below))
 
     visit([block])
     return list(found.values())

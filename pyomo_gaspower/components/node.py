@@ -6,11 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pyomo.core import Constraint
-
 from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.declarations import Carrier, Port, described
-from pyomo_gaspower.components.members import Members, by_step, parts_in
+from pyomo_gaspower.components.members import KnownConstraint, by_step, parts_in
 from pyomo_gaspower.components.switching_off import gates
 from pyomo_gaspower.components.tabular import TabularData
 from pyomo_gaspower.errors import InputError
@@ -57,7 +55,7 @@ class NodeData(TabularData):
         if (earlier := self.component(carrier.balance)) is not None:
             inactive = [t for t, row in earlier.items() if not row.active and t in rows]
             self.del_component(earlier)
-        balance = Constraint(self.time, rule=Members(rows))
+        balance = KnownConstraint(self.time, members=rows.items())
         described(balance, f"{carrier.name} balance", carrier.unit, "balance")
         self.add_component(carrier.balance, balance)
         for t in inactive:

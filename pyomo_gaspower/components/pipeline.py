@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Expression, Param, RangeSet, Var
+from pyomo.core import Expression, Param, RangeSet, Var
 
 from pyomo_gaspower.case import physics
 from pyomo_gaspower.case.columns import Column
@@ -28,7 +28,14 @@ from pyomo_gaspower.components.followers import declare_follower, update_followe
 from pyomo_gaspower.components.gas_flow import Allowed, Reading, Resistors, Rows
 from pyomo_gaspower.components.gas_keywords import gas_keywords, settle_gas
 from pyomo_gaspower.components.gas_node import STAND_INS
-from pyomo_gaspower.components.members import KnownVar, Members, by_index, by_step, linear
+from pyomo_gaspower.components.members import (
+    KnownConstraint,
+    KnownVar,
+    Members,
+    by_index,
+    by_step,
+    linear,
+)
 from pyomo_gaspower.components.tabular import (
     TabularData,
     declare_component,
@@ -193,7 +200,7 @@ class PipelineData(TabularData):
             else:
                 residual = physics.pipe_residual(p_from**2, p_to**2, q, weight, k)
             relations[segment, t] = (residual - loss.excess_bar2(q) if varies else residual) == 0
-        drop = Constraint(self.segment, self.time, rule=Members(relations))
+        drop = KnownConstraint(self.segment, self.time, members=relations.items())
         self.pressure_drop = described(drop, "pressure drop", "bar", "law")
 
     def _declare_pressures_before(self, pressures: list[list[Any]]) -> None:
@@ -245,7 +252,7 @@ class PipelineData(TabularData):
                 (joint, t): end_flow(joint - 1, t, -rate) - flows[joint, t] == 0
                 for joint, t in self.inner_pressure
             }
-            continuity = Constraint(self.joint, time, rule=Members(balances))
+            continuity = KnownConstraint(self.joint, time, members=balances.items())
             self.continuity = described(continuity, "mass balance inside", "kg/s", "law")
         return flows
 
@@ -266,7 +273,7 @@ class PipelineData(TabularData):
             for (point, t), flow in point_flows.items()
             if not flow.is_variable_type() and ranges[t] != (None, None)
         }
-        limits = Constraint(range(data.segments + 1), self.time, rule=Members(rows))
+        limits = KnownConstraint(range(data.segments + 1), self.time, members=rows.items())
         self.flow_limit = described(limits, "flow", "kg/s", "flow")
 
     def ports(self) -> Iterable[Port]:

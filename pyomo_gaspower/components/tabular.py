@@ -20,7 +20,7 @@ from pyomo_gaspower.components.block_help import docstring_of, signature_of
 from pyomo_gaspower.components.choices import Choice
 from pyomo_gaspower.components.declarations import Role, described
 from pyomo_gaspower.components.keywords import Keywords
-from pyomo_gaspower.components.members import KnownVar, Members
+from pyomo_gaspower.components.members import KnownConstraint, KnownVar, Members
 from pyomo_gaspower.errors import InputError
 
 
@@ -127,8 +127,8 @@ class TabularData(EquipmentData):
 
     def _constraint(self, what: str, unit: str, role: Role, relations: Iterable[Any]) -> Constraint:
         """A relation per step; None where a step has none."""
-        rows = {t: relation for t, relation in enumerate(relations) if relation is not None}
-        return described(Constraint(self.time, rule=Members(rows)), what, unit, role)
+        rows = list(enumerate(relations))
+        return described(KnownConstraint(self.time, members=rows), what, unit, role)
 
     def _expression(self, what: str, unit: str, expressions: Iterable[Any]) -> Expression:
         members = Members(dict(enumerate(expressions)))
