@@ -63,12 +63,10 @@ class Newton:
         """Fix the matrix's pattern, and the entry to which each term goes."""
         size = len(self.equations.nodes)
         self._row, self._column = row, column
-        places, self._entry = np.unique(column.astype(np.int64) * size + row, return_inverse=True)
-        starts = np.searchsorted(places, np.arange(size + 1) * size)
-        self._matrix = sparse.csc_array(
-            (np.zeros(len(places)), (places % size).astype(np.intc), starts.astype(np.intc)),
-            shape=(size, size),
-        )
+        places = row.astype(np.intc), column.astype(np.intc)
+        self._matrix = matrix = sparse.csc_array((np.ones(len(row)), places), shape=(size, size))
+        matrix.data = np.arange(matrix.nnz, dtype=float)
+        self._entry = matrix[places].astype(np.intp) if len(row) else row
 
     def _factorise(self, by_end: np.ndarray, by_flow: np.ndarray) -> None:
         edges = len(by_flow)
