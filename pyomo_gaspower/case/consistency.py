@@ -57,6 +57,8 @@ def _check_references(case: Case, table: str, column: Column, faults: Faults) ->
 
 
 def _check_reference_buses(case: Case, faults: Faults) -> None:
+    if case.buses.empty:
+        return
     marked = set(case.buses.index[case.buses["reference"] & case.buses["in_service"]])
     if len(marked) < 2 or not case.buses.index.is_unique:
         return

@@ -135,6 +135,8 @@ def gas_of(case: Any) -> Gas:
 def drive_heating_value_mj_kg(case: Any) -> float | None:
     """That on which the efficiencies of drives are based; None if no drive burns gas."""
     compressors = case.compressors
+    if compressors.empty:
+        return None
     if not (compressors["drive_efficiency"].notna() & compressors["bus"].isna()).any():
         return None
     basis = case.gas.get("efficiency_basis")

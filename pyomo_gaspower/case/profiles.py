@@ -156,8 +156,8 @@ def check_profile_use(case: Case, faults: Faults) -> None:
     if faults.is_unreadable("profiles"):
         return
     for table in PROFILED_COLUMN:
-        used = getattr(case, table)["profile"]
-        if not pd.notna(used.to_numpy()).any():
+        frame = getattr(case, table)
+        if not len(frame) or not any(used := frame["profile"]):
             continue
         unknown = used.notna() & ~used.isin(case.profiles.columns)
         for count, row in enumerate(np.flatnonzero(unknown).tolist()):

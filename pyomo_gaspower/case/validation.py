@@ -7,6 +7,8 @@ import functools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import repeat
+from operator import is_
 from types import SimpleNamespace
 from typing import Any
 
@@ -250,6 +252,8 @@ def _typed_column(
         numbers = plain_numbers(cells.tolist())
         cells = cells if numbers is None else pd.Series(numbers, dtype=float)
     raw = cells.to_numpy()
+    if not column.required and raw.dtype == object and all(map(is_, raw, repeat(blank))):
+        return values, {}
     is_text = column.kind in ("text", "reference", "profile")
     if is_text and (stripped := _stripped(raw.tolist())):
         values[:] = stripped

@@ -59,6 +59,8 @@ def _part(name: str, table: Table, frame: pd.DataFrame, outline: Outline) -> lis
         cells = frame[column].to_numpy(dtype=object)
         if column in table.by_name and table.by_name[column].required:
             return cells
+        if not any(cells.tolist()):
+            return _repeated("", len(frame))
         # An empty cell is None, which is quicker to tell than anything that pandas calls missing.
         is_given = cells.astype(bool)
         return cells if is_given.all() else np.where(is_given, cells, _repeated("", 1))
