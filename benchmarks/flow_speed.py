@@ -23,7 +23,7 @@ from pyomo_gaspower.case.validation import validated
 from pyomo_gaspower.flow.solve import solve_flow
 
 SIZES = (5_000, 50_000)
-REPEATS = 7
+REPEATS = 25
 TEMPERATURE_K = 283.15
 MOLAR_MASS_KG_MOL = 0.0166
 Z_PER_BAR = -0.0022
