@@ -1,8 +1,10 @@
-"""Mixed-integer linear models of a problem near a point, which propose better discrete choices."""
+"""Ways to propose better discrete choices: mostly mixed-integer linear models near a point."""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,6 +22,8 @@ _RADIUS, _FLOW_FLOOR = 10.0, 0.5
 _WHOLE = 1e-3
 # A flow above this share of the mean one has a clear direction.
 _CLEAR_FLOW = 0.05
+# Each neighbour takes an exact solve.
+_FEW_BINARIES = 12
 
 
 def linearised(problem: Problem, x: np.ndarray) -> ArrayProgram:
@@ -98,3 +102,16 @@ def along(problem: Problem, x: np.ndarray) -> Problem:
     forward, backward = flows[x[flows] > clear], flows[x[flows] < -clear]
     lower[forward], upper[backward] = np.maximum(lower[forward], 0), np.minimum(upper[backward], 0)
     return dataclasses.replace(problem, lower=lower, upper=upper)
+
+
+def neighbours(problem: Problem, groups: list[list[int]]) -> Iterator[tuple[list[int], np.ndarray]]:
+    """Binaries to change, with their values: first in one group at a time, and then as given.
+
+    Within a group, such as the states of a station, no more than one is set.
+    """
+    columns = list(itertools.chain(*groups))
+    for group in groups if len(columns) <= _FEW_BINARIES else ():
+        for values in np.eye(len(group) + 1, len(group)):
+            yield group, values
+    if columns:
+        yield columns, problem.start[columns]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import dataclasses
 import functools
@@ -75,6 +76,15 @@ class Translation:
             np.maximum(limits, 100 * self.problem.start[: len(limits)]),
         )
         return np.where(is_pressure, pressures, np.maximum(limits, 100 * largest))
+
+    @functools.cached_property
+    def switches(self) -> list[list[int]]:
+        """For each block that has given states, the columns of those that are free to change."""
+        found = collections.defaultdict(list)
+        for column in self.problem.free_integers.tolist():
+            if is_resting(variable := self.variables[column]):
+                found[id(variable.parent_block())].append(column)
+        return list(found.values())
 
     def in_model_units(self, cost: float) -> float:
         """The model's objective at a cost of the problem."""

@@ -128,6 +128,7 @@ class _Search:
         if not self._is_done(0):
             self._narrow = self._narrowed(self._narrow)
             self._refine_in_rounds()
+        self._try_neighbours()
         return self._finish()
 
     def _solve_exactly(self, job: Job) -> Solution:
@@ -322,6 +323,19 @@ class _Search:
                     return self._record(source)
         if self._keep(self._solve_exactly(self._trial.for_problem(fixed)), fixed, source):
             self._answered.add(choices)
+
+    def _try_neighbours(self) -> None:
+        """Try states between which the relaxation and the linearised laws see no difference."""
+        cost_before, switches = np.inf, self._job.translation.switches
+        while self._cost < cost_before:
+            cost_before = self._cost
+            for columns, values in proposals.neighbours(self._problem, switches):
+                if self._is_close(self._bound) or self._cost == -np.inf:
+                    return
+                point = self._best_point().copy()
+                point[columns] = values
+                if self._choices_of(point) not in self._visits:
+                    self._try(point, "neighbour")
 
     def _mend(self) -> None:
         """Look for choices that work, near those that came closest."""

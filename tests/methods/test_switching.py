@@ -12,6 +12,8 @@ import pytest
 from pytest import approx
 
 import pyomo_gaspower as gp
+from benchmarks.reliability import add_switching
+from benchmarks.systems import generate
 from pyomo_gaspower.methods import routes
 from tests.support.networks import gas_case, pipe, rows
 from tests.support.small_networks import timed, two_nodes
@@ -256,3 +258,14 @@ def test_without_costs_any_operating_point_is_optimal(monkeypatch):
     free = priced.copy()
     free.gas_supplies[["cost_per_kg", "cost_quadratic"]] = 0.0
     assert [gp.solve(case).status for case in (priced, free)] == ["feasible", "solved"]
+
+
+def test_freedom_to_switch_does_not_raise_the_cost():
+    # The first choices of the relaxation cost 1.5 % more here than the states as they are given.
+    case = generate(18, 6, 175, 6)
+    add_switching(case, np.random.default_rng(175))
+    case.compressors[["power_max_mw", "cost_per_mwh"]] = 1.0, 40.0
+    case.gas_demands["demand_kg_s"] *= 1.3
+    case.time["boundary"] = "initial"
+    free = gp.solve(case)
+    assert free.objective <= gp.solve(case, "ipopt").objective * (1 + 1e-6)
