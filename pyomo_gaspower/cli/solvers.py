@@ -16,6 +16,7 @@ def run(arguments: argparse.Namespace) -> int:
     import casadi
 
     from pyomo_gaspower.cli.display import print_facts
+    from pyomo_gaspower.solvers.blas import load_ipopt
     from pyomo_gaspower.solvers.discovery import choose_ipopt, idaes_folder, installed_executables
 
     def package(name: str, otherwise: str = "not installed") -> str:
@@ -28,12 +29,14 @@ def run(arguments: argparse.Namespace) -> int:
         f"{found.path}: " + (f"cannot start ({found.fault})" if found.fault else found.version)
         for found in installed_executables()
     ]
+    blas = load_ipopt()
     embedded = f"inside {package('casadi')}" if casadi.has_nlpsol("ipopt") else "cannot be loaded"
     chosen, _ = choose_ipopt(None)
     print_facts(
         [
             ("Ipopt in use", str(chosen.path) if chosen else "embedded"),
             ("  embedded", embedded),
+            ("  its BLAS", blas),
             *(
                 ("  executable", text)
                 for text in executables or [f"none in {idaes_folder()} or on PATH"]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +13,7 @@ from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.substitution import Substitution
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.errors import InputError
+from pyomo_gaspower.solvers.blas import load_ipopt
 from pyomo_gaspower.solvers.solution import Outcome, Solution
 
 NAME = "ipopt (embedded)"
@@ -94,22 +93,6 @@ def run_ipopt(
         max(len(history) - 1, 0),
         history,
     )
-
-
-@functools.cache
-def load_ipopt() -> None:
-    """Load Ipopt with one BLAS thread, unless the user has chosen a number.
-
-    The matrices of a network are too sparse to share out, and idle threads spin.
-    """
-    chosen = {"OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"} & os.environ.keys()
-    if not chosen:
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    try:
-        casadi.has_nlpsol("ipopt")
-    finally:
-        if not chosen:
-            del os.environ["OPENBLAS_NUM_THREADS"]
 
 
 def _solver(

@@ -53,6 +53,9 @@ class EmbeddedIpopt:
     def available(self, exception_flag: bool = True) -> bool:
         import casadi
 
+        from pyomo_gaspower.solvers.blas import load_ipopt
+
+        load_ipopt()
         return bool(casadi.has_nlpsol("ipopt"))
 
     def license_is_valid(self) -> bool:
