@@ -33,6 +33,10 @@ def load_ipopt() -> str:
     return blas
 
 
+def has_mkl() -> bool:
+    return load_ipopt().startswith("MKL")
+
+
 def _has_chosen_threads(library: str) -> bool:
     return f"{library}_NUM_THREADS" in os.environ or "OMP_NUM_THREADS" in os.environ
 
