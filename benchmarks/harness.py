@@ -64,8 +64,9 @@ def run_command(folder, *options):
 
 
 def case_label(name, grid):
-    """How a table names a case, whose ``grid`` is either empty or ``FINE``."""
-    return name + ", 15 min, 15 km" * bool(grid)
+    """How a table names a case with these keywords of ``build_model``."""
+    units = {"step_minutes": "min", "segment_km": "km"}
+    return ", ".join([name, *(f"{value} {units[key]}" for key, value in grid.items())])
 
 
 def as_flags(grid):

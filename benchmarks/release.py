@@ -23,6 +23,7 @@ WORK = [
     ("gaslib40-ieee24", FINE, 5),
     ("500x500", {}, 1),
     ("1000x1000x7", {}, 1),
+    ("1000x1000x7", {"step_minutes": 15}, 1),
 ]
 WRITE = (
     "import sys, pyomo_gaspower as gp; from benchmarks.systems import generate; "
