@@ -100,12 +100,14 @@ def solve(
     given |= {"workers": workers, "scheduler": scheduler, "gap": gap}
     choices = {name: value for name, value in given.items() if value is not None}
     _check_choices(method, bound, max_iterations, choices)
+    choices |= {"max_iterations": max_iterations, "persists": gap is not None}
     # Looking for garbage among a large model's objects would take a tenth of the time.
     with PauseGC():
-        choices |= {"max_iterations": max_iterations, "persists": gap is not None}
-        job = prepared(as_model(model), method, control, **choices)
-    translation_s = control.elapsed_s
+        return _result_of(prepared(as_model(model), method, control, **choices), bound, diagnose)
 
+
+def _result_of(job: Job, bound: bool | str, diagnose: bool) -> Result:
+    translation_s = job.control.elapsed_s
     solution = solve_problem(job)
     tight = bound == "tight"
     relaxed = _bounded(job, solution, tight) if bound and solution.lower_bound is None else None
@@ -117,8 +119,7 @@ def solve(
     ):
         solution, diagnosis = _diagnosed(job, solution)
 
-    with PauseGC():
-        result = checked_result(job, solution)
+    result = checked_result(job, solution)
     if diagnosis is not None:
         add_diagnosis(result, diagnosis)
     if result.ok and solution.lower_bound is not None:
@@ -128,7 +129,7 @@ def solve(
     if result.status == "solved" and solution.row_duals is not None:
         duals = job.translation.scaling.row_duals(solution.row_duals)
         job.model.private_data()["duals"] = (job.translation.constraints, duals)
-    result.seconds = control.elapsed_s
+    result.seconds = job.control.elapsed_s
     result.details["translation_seconds"] = translation_s
     return result
 
