@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from pyomo_gaspower.case.schema import SETTINGS
 from pyomo_gaspower.components.ac_line import AcLineData
 from pyomo_gaspower.components.base import limit
@@ -60,7 +58,8 @@ class LineData(AcLineData):
                 for flow, b, start, end, shift in steps
             )
             self.dc_flow = self._constraint("flow from angles", "MW", "law", laws)
-        if np.isfinite(data.angle_min_deg).any() or np.isfinite(data.angle_max_deg).any():
+        angle_limits = self._per_step(data.angle_min_deg) + self._per_step(data.angle_max_deg)
+        if any(map(math.isfinite, angle_limits)):
             lows, highs = self._per_step("angle_min_deg"), self._per_step("angle_max_deg")
             limits = ((limit(lows[t]), starts[t] - ends[t], limit(highs[t])) for t in time)
             self.angle_limit = self._constraint("angle difference", "degrees", "limit", limits)
