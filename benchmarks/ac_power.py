@@ -11,7 +11,7 @@ import warnings
 import pyomo_gaspower as gp
 from benchmarks.harness import print_table
 
-REPEATS = 3
+REPEATS = 5
 
 
 def timed(function, *arguments, **keywords):
@@ -28,8 +28,8 @@ def ours(name, case):
         "Case": name,
         "Status": result.status,
         "Cost": f"{result.objective:,.2f}" if result.ok else "",
-        "Build, s": f"{build_s:.1f}",
-        "Solve, s": f"{solve_s:.1f}",
+        "Build, s": f"{build_s:.2f}",
+        "Solve, s": f"{solve_s:.2f}",
     }
 
 
