@@ -136,7 +136,7 @@ def blocks_in(block: BlockData, *, active: bool | None = None) -> list[BlockData
         for one in blocks:
             if active is None or one.active == active:
                 found[id(one)] = one
-                for below in parts_in(one, Block) if Block in one._ctypes else ():
+                for below in parts_in(one, Block):
                     if active is None or below.active == active:
                         visit(_members_of(below))
 
