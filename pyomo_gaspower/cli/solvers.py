@@ -13,8 +13,6 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     from importlib.metadata import PackageNotFoundError, version
 
-    import casadi
-
     from pyomo_gaspower.cli.display import print_facts
     from pyomo_gaspower.solvers.blas import load_ipopt
     from pyomo_gaspower.solvers.discovery import choose_ipopt, idaes_folder, installed_executables
@@ -29,14 +27,14 @@ def run(arguments: argparse.Namespace) -> int:
         f"{found.path}: " + (f"cannot start ({found.fault})" if found.fault else found.version)
         for found in installed_executables()
     ]
-    blas = load_ipopt()
-    embedded = f"inside {package('casadi')}" if casadi.has_nlpsol("ipopt") else "cannot be loaded"
+    loaded = load_ipopt()
+    embedded = f"inside {package('casadi')}" if loaded.is_available else "cannot be loaded"
     chosen, _ = choose_ipopt(None)
     print_facts(
         [
             ("Ipopt in use", str(chosen.path) if chosen else "embedded"),
             ("  embedded", embedded),
-            ("  its BLAS", blas),
+            ("  its BLAS", loaded.blas),
             *(
                 ("  executable", text)
                 for text in executables or [f"none in {idaes_folder()} or on PATH"]

@@ -13,7 +13,7 @@ from pyomo_gaspower.algebra.presolve import rows_with_freedom
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.solvers import predictor_corrector
-from pyomo_gaspower.solvers.blas import has_mkl
+from pyomo_gaspower.solvers.blas import load_ipopt
 from pyomo_gaspower.solvers.ipopt_embedded import Curvature, run_ipopt
 from pyomo_gaspower.solvers.ipopt_options import CORRECTED_STEPS, OPTIONS, warm_start
 from pyomo_gaspower.solvers.predictor_corrector import Steering
@@ -139,7 +139,7 @@ def _linear_algebra(problem: Problem) -> dict[str, int]:
     # A step is still refined if its residual calls for that.
     options = {"mumps_permuting_scaling": 0, "min_refinement_steps": 0}
     is_large, sums = problem.height > _FEW_ROWS, problem.balances.rows
-    is_short = sums.max(initial=0) < (_MANY_STEPS_WITH_MKL if has_mkl() else _MANY_STEPS)
+    is_short = sums.max(initial=0) < (_MANY_STEPS_WITH_MKL if load_ipopt().has_mkl else _MANY_STEPS)
     options["mumps_pivot_order"] = _MINIMUM_FILL if is_large and is_short else _NESTED_DISSECTION
     if is_large and _is_power_network(problem):
         # A power network's rows share one unit, so scaling them only adds a quarter to the work.

@@ -51,12 +51,9 @@ class EmbeddedIpopt:
         self.options = Bunch(**(options or {}))
 
     def available(self, exception_flag: bool = True) -> bool:
-        import casadi
-
         from pyomo_gaspower.solvers.blas import load_ipopt
 
-        load_ipopt()
-        return bool(casadi.has_nlpsol("ipopt"))
+        return load_ipopt().is_available
 
     def license_is_valid(self) -> bool:
         return True
