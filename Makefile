@@ -3,6 +3,7 @@ DEMO := .venv-demo
 DEV := .venv
 # pandapower holds pandas back, so the other tools have an environment of their own.
 PEERS := .venv-peers
+BUILT_FROM := setup.cfg setup.py $(wildcard pyomo_gaspower/*/*.c)
 
 .PHONY: demo test test-peers lint docs benchmark
 
@@ -29,17 +30,17 @@ docs: $(DEV)/installed
 benchmark: $(DEV)/installed
 	$(DEV)/bin/python -m benchmarks
 
-$(DEMO)/installed: setup.cfg
+$(DEMO)/installed: $(BUILT_FROM)
 	$(PYTHON) -m venv $(DEMO)
 	$(DEMO)/bin/python -m pip install --quiet --editable .
 	touch $@
 
-$(DEV)/installed: setup.cfg
+$(DEV)/installed: $(BUILT_FROM)
 	$(PYTHON) -m venv $(DEV)
 	$(DEV)/bin/python -m pip install --quiet --editable '.[test,lint,docs]'
 	touch $@
 
-$(PEERS)/installed: setup.cfg
+$(PEERS)/installed: $(BUILT_FROM)
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/python -m pip install --quiet --editable '.[test,peers]'
 	touch $@

@@ -20,9 +20,9 @@ def source(tmp_path):
     shutil.copytree(
         ROOT / "pyomo_gaspower",
         folder / "pyomo_gaspower",
-        ignore=shutil.ignore_patterns("__pycache__"),
+        ignore=shutil.ignore_patterns("__pycache__", "*.so"),
     )
-    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+    for name in ("setup.py", "setup.cfg", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, folder)
     return folder
 
@@ -60,3 +60,15 @@ def test_an_installed_copy_runs_the_main_job(source, tmp_path, requirement):
     assert "11,794,09" in subprocess.check_output(command, **elsewhere)
     assert (site / "pyomo_gaspower" / "py.typed").exists()
     assert (site / "pyomo_gaspower" / "plots" / "page" / "drawing.js").exists()
+
+
+def test_it_installs_and_solves_a_large_model_without_a_compiler(source, tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "false")
+    site = tmp_path / "site"
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", site, source], check=True)
+    assert not list(site.rglob("*.so"))
+    elsewhere = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}, "text": True}
+    command = [sys.executable, site / "bin" / "gaspower"]
+    assert "CasADi's own" in subprocess.check_output([*command, "solvers"], **elsewhere)
+    fine = ["solve", "belgian-ieee14", "--step-minutes", "10"]
+    assert "solved" in subprocess.check_output([*command, *fine], **elsewhere).lower()

@@ -14,7 +14,7 @@ def run(arguments: argparse.Namespace) -> int:
     from importlib.metadata import PackageNotFoundError, version
 
     from pyomo_gaspower.cli.display import print_facts
-    from pyomo_gaspower.solvers.blas import load_ipopt
+    from pyomo_gaspower.solvers.blas import fast_blas, load_ipopt
     from pyomo_gaspower.solvers.discovery import choose_ipopt, idaes_folder, installed_executables
 
     def package(name: str, otherwise: str = "not installed") -> str:
@@ -27,14 +27,17 @@ def run(arguments: argparse.Namespace) -> int:
         f"{found.path}: " + (f"cannot start ({found.fault})" if found.fault else found.version)
         for found in installed_executables()
     ]
-    loaded = load_ipopt()
-    embedded = f"inside {package('casadi')}" if loaded.is_available else "cannot be loaded"
+    blas = fast_blas()
+    embedded = f"inside {package('casadi')}" if load_ipopt() else "cannot be loaded"
     chosen, _ = choose_ipopt(None)
     print_facts(
         [
             ("Ipopt in use", str(chosen.path) if chosen else "embedded"),
             ("  embedded", embedded),
-            ("  its BLAS", loaded.blas),
+            (
+                "  its BLAS",
+                f"CasADi's own ({blas})" if isinstance(blas, str) else "SciPy's for large models",
+            ),
             *(
                 ("  executable", text)
                 for text in executables or [f"none in {idaes_folder()} or on PATH"]

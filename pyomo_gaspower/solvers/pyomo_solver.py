@@ -53,7 +53,7 @@ class EmbeddedIpopt:
     def available(self, exception_flag: bool = True) -> bool:
         from pyomo_gaspower.solvers.blas import load_ipopt
 
-        return load_ipopt().is_available
+        return load_ipopt()
 
     def license_is_valid(self) -> bool:
         return True
