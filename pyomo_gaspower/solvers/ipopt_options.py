@@ -20,6 +20,10 @@ CORRECTED_STEPS: dict[str, Any] = {
     "bound_push": 0.3,
     "bound_frac": 0.3,
     "constr_mult_init_max": 0.0,
+    # The line search judges each step anyway, so the check of its residual is saved.
+    "fast_step_computation": "yes",
+    # Ipopt asks for more working memory if this is too little.
+    "mumps_mem_percent": 50,
 }
 #: A problem that is indifferent to where and when it falls short has many points nearly as good as
 #: the best, among which Ipopt would crawl. With these it stops once the objective stands still.
