@@ -36,12 +36,14 @@ def solve_fpp(job: Job) -> Solution:
 
 
 def solve_slp(job: Job) -> Solution:
+    from pyomo_gaspower.solvers.clarabel import solve_cones
     from pyomo_gaspower.solvers.highs import Highs
 
     highs = Highs(job.control)
 
     def solve(program: ArrayProgram) -> Solution:
-        return highs.solve(program.without_cones())
+        # On a linearised gas network, HiGHS's own interior-point method takes four times as long.
+        return highs.solve(program.without_cones(), lambda: solve_cones(program, job.control))
 
     return pursue(job.problem, job.control, solve, "linear", job.max_iterations)
 

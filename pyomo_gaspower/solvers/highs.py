@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -42,11 +43,17 @@ class Highs:
         self._basis: Any = None
         self._basis_shape = (-1, -1)
 
-    def solve(self, problem: Problem) -> Solution:
-        warm = self._basis_shape == (problem.height, problem.width)
-        solution = self._run(problem, warm)
+    def solve(self, problem: Problem, interior: Callable[[], Solution] | None = None) -> Solution:
+        """``interior`` solves the same by an interior-point method, should a basis be needed."""
+        is_known = self._basis_shape == (problem.height, problem.width)
+        basis = self._basis if is_known else None
+        if basis is None and interior is not None and problem.width > _LARGE:
+            basis = self._basis_near(problem, interior())
+        solution = self._run(problem, basis)
         # A basis can be too ill-conditioned for the next problem.
-        return self._run(problem, False) if warm and solution.outcome == "failed" else solution
+        if basis is not None and solution.outcome == "failed":
+            return self._run(problem, None)
+        return solution
 
     def solve_integers(
         self, problem: Problem, start: tuple[np.ndarray, np.ndarray] | None, nodes: int | None
@@ -143,12 +150,28 @@ class Highs:
                 if self._control.should_stop:
                     highs.cancelSolve()
 
-    def _run(self, problem: Problem, warm: bool) -> Solution:
+    def _basis_near(self, problem: Problem, optimum: Solution) -> Any:
+        """A basis that is a few pivots from optimal, by crossover; or None."""
+        highs, _ = self._loaded(problem)
+        if highs is None or optimum.outcome != "converged":
+            return None
+        assert optimum.x is not None and optimum.row_duals is not None
+        x, slopes = optimum.x, problem.reduced_costs(optimum.x, optimum.row_duals)
+        # Of a bound's price and the distance from it, the smaller is on its way to zero.
+        at_bounds = [x - problem.lower < slopes, problem.upper - x < -slopes]
+        point = highspy.HighsSolution()
+        point.col_value = np.select(at_bounds, [problem.lower, problem.upper], x)
+        point.value_valid = True
+        with self._control.in_solver():
+            highs.crossover(point)
+        return highs.getBasis() if highs.getBasis().valid else None
+
+    def _run(self, problem: Problem, basis: Any) -> Solution:
         highs, scale = self._loaded(problem)
         if highs is None:
             return Solution("failed", NAME, _REFUSED)
-        if warm:
-            highs.setBasis(self._basis)
+        if basis is not None:
+            highs.setBasis(basis)
             # On a linearised gas network, the primal method takes a third of the dual's time.
             highs.setOptionValue("simplex_strategy", _PRIMAL)
             # The usual weights of the dual method, which finishes the job, take a solve per row.
