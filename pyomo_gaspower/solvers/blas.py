@@ -1,7 +1,7 @@
 """Load the embedded Ipopt, and lend SciPy's BLAS to its large factorisations.
 
 CasADi's own OpenBLAS is built for the oldest processors, while SciPy's suits the one at hand. That
-makes a very large model nearly three times faster.
+makes a very large model about twice as fast.
 """
 
 from __future__ import annotations
