@@ -126,14 +126,22 @@ def progress_line(first_text: str) -> Iterator[Callable[[str], None] | None]:
         yield lambda text: status.update(Text(text))
 
 
-def finish(result: Result, out: Path | None) -> int:
-    """Save the result, print it, and return the exit code."""
+def finish(
+    result: Result, out: Path | None, save_beside: Callable[[Path], None] | None = None
+) -> int:
+    """Save the result, print it, and return the exit code.
+
+    ``save_beside`` adds a command's own files to the folder. Everything is saved before
+    anything is printed, because a reader such as ``head`` may cut the printing short.
+    """
     from pyomo_gaspower.cli.display import print_result
 
     try:
         if out is not None:
             out = _folder_for(result, out)
             result.save(out)
+            if save_beside is not None:
+                save_beside(out)
     finally:
         print_result(result)
     if out is not None:

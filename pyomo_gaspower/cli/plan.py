@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from pyomo_gaspower.cli import common
@@ -42,8 +43,11 @@ def run(arguments: argparse.Namespace) -> int:
         result = plan(
             model, progress=progress, **{name: getattr(arguments, name) for name in names}
         )
-    code = common.finish(result, arguments.out)
+
+    def save_planned_case(folder: Path) -> None:
+        write_case(case.as_planned(result), folder / "planned-case")
+
+    code = common.finish(result, arguments.out, save_planned_case if result.ok else None)
     if result.ok and arguments.out is not None:
-        write_case(case.as_planned(result), arguments.out / "planned-case")
         print(f"The planned case is in {arguments.out / 'planned-case'}")
     return code

@@ -159,6 +159,18 @@ def test_the_cheapest_plan_that_works_has_the_prices_of_its_dispatch(tmp_path, c
     assert refused.status == "infeasible" and refused.message.startswith("proven")
 
 
+def test_the_planned_case_is_saved_even_if_the_output_is_cut_short(tmp_path, monkeypatch):
+    def interrupt(result):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pyomo_gaspower.cli.display.print_result", interrupt)
+    gp.write_case(system({"lines": 700}), tmp_path / "case")
+    assert main(["plan", str(tmp_path / "case"), "--out", str(tmp_path / "out")]) == 130
+    planned = gp.solve(tmp_path / "out" / "planned-case")
+    operating_cost = gp.read_result(tmp_path / "out").details["operating_cost"]
+    assert planned.objective == approx(operating_cost, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("candidates", "options", "message"),
     [
