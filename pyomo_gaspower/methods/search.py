@@ -117,19 +117,35 @@ class _Search:
             self._add_convex_bound(Target.of(self._best_point(), self._control, True, self._gap))
         elif len(self._flows) and not self._is_linear:
             # Ipopt often finds the sides of either-or rows by itself, and gives the answer to beat.
-            given = job.problem.with_integers_fixed(job.problem.start)
-            self._keep(
-                self._solve_exactly(self._trial.for_problem(given, job.earlier_duals)),
-                given,
-                "start",
-            )
+            self._solve_as_given()
         elif not self._is_linear and not self._has_conditions:
             self._start_from_fractions()
         if not self._is_done(0):
             self._narrow = self._narrowed(self._narrow)
             self._refine_in_rounds()
         self._try_neighbours()
+        if self._may_gain_from_given_start:
+            self._solve_as_given()
         return self._finish()
+
+    def _solve_as_given(self) -> None:
+        """Solve at the given choices and from the given start, as a method without choices does."""
+        job = self._job
+        given = job.problem.with_integers_fixed(job.problem.start)
+        solution = self._solve_exactly(self._trial.for_problem(given, job.earlier_duals))
+        self._keep(solution, given, "start")
+
+    @property
+    def _may_gain_from_given_start(self) -> bool:
+        """Whether the given states work, but were only solved from the point of other states.
+
+        That start may have led to a dearer local optimum than the user gets without switching.
+        """
+        if self._is_linear or len(self._flows) or not self._job.translation.switches:
+            return False
+        is_open = not (self._control.should_stop or self._is_close(self._bound))
+        has_choices = len(self._problem.free_integers) > 0
+        return is_open and has_choices and self._choices_of(self._problem.start) in self._answered
 
     def _solve_exactly(self, job: Job) -> Solution:
         solution, problem = self._solver(job), job.problem
