@@ -47,7 +47,7 @@ def _always(turbulent: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 
 
 def _nikuradse(reynolds: Any, roughness: Any) -> Any:
-    return _LAMINAR_F_RE + reynolds / (1.14 - 2 * np.log10(roughness)) ** 2
+    return _LAMINAR_F_RE + reynolds / (2 * np.log10(3.71 / roughness)) ** 2
 
 
 #: f·Re, which stays finite at rest, from the Reynolds number and the roughness over the diameter.

@@ -117,7 +117,7 @@ def test_friction_laws_against_their_formulas(reynolds, roughness):
         "colebrook": root**-2,
         "colebrook_turbulent": root**-2,
         "swamee_jain": 0.25 / math.log10(roughness / 3.7 + 5.74 / reynolds**0.9) ** 2,
-        "nikuradse": 64 / reynolds + (2 * math.log10(1 / roughness) + 1.14) ** -2,
+        "nikuradse": 64 / reynolds + (2 * math.log10(3.71 / roughness)) ** -2,
     }
     found = {law: friction_factor(law, reynolds, roughness) for law in FRICTION_LAWS}
     assert found == pytest.approx(expected, rel=1e-8)

@@ -33,8 +33,8 @@ TABLES = {
     "sink": {"junction": [1, 5], "mdot_kg_per_s": [10.0, 50.0], "scaling": [1.0, 0.5]},
     "source": {"junction": [2], "mdot_kg_per_s": 3.0},
 }
-# pandapipes 0.16's pipeflow on TABLES with its "lgas": gauge pressures, and the pipes' flows.
-GAUGE_BAR = [50.0, 48.042438, 48.223247, 50.684355, 50.571491, 48.936479]
+# pandapipes 0.18's pipeflow on TABLES with its "lgas": gauge pressures, and the pipes' flows.
+GAUGE_BAR = [50.0, 48.042221, 48.222869, 50.683958, 50.571093, 48.935567]
 PIPE_KG_S = [20.9955, 10.9955, 11.0045, 25.0]
 LGAS = SimpleNamespace(
     is_gas=True,
