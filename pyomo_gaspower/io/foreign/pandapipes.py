@@ -19,7 +19,7 @@ from pyomo_gaspower.io.foreign.net_tables import Element, Net, some_of
 from pyomo_gaspower.io.foreign.pandapipes_gas import Temperatures, describe_gas
 
 _PUMP_RATIO_MAX = 10.0
-# The bore that pandapipes gives to a branch whose table has none.
+# The bore that pandapipes gives to a pressure control that has none.
 _CONTROL_DIAMETER_M = 0.1
 _ENDS = ("from_junction", "to_junction")
 
@@ -227,7 +227,7 @@ class _Branches:
     def add_pressure_controls(self) -> None:
         for control in self.net.elements("press_control"):
             if not control.flag("control_active"):
-                control.cells.update(inner_diameter_mm=1000 * _CONTROL_DIAMETER_M)
+                control.cells.setdefault("inner_diameter_mm", 1000 * _CONTROL_DIAMETER_M)
                 self._add_fitting(control, control.number("loss_coefficient", 0.0))
                 continue
             regulator = control.add(

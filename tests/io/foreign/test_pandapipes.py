@@ -127,6 +127,23 @@ def test_a_pressure_control_holds_its_outlet_as_in_pandapipes():
 
 
 @pytest.mark.peers
+@pytest.mark.parametrize("bore_mm", [60.0, 250.0, math.nan])
+def test_an_inactive_pressure_control_loses_pressure_at_its_own_bore(bore_mm):
+    pandapipes = pytest.importorskip("pandapipes")
+    net = pandapipes.create_empty_network(fluid="lgas")
+    pandapipes.create_junctions(net, 2, 16.0, 283.15)
+    pandapipes.create_ext_grid(net, 0, 16.0, 283.15)
+    pandapipes.create_pressure_control(net, 0, 1, 1, 4.0, control_active=False, loss_coefficient=20)
+    pandapipes.create_sink(net, 1, 1.0)
+    net.press_control["inner_diameter_mm"] = bore_mm
+    found = gauge_bar(gp.from_pandapipes(net))
+    # Loading an older net gives its controls this bore.
+    net.press_control.fillna({"inner_diameter_mm": 100.0}, inplace=True)
+    pandapipes.pipeflow(net, tol_p=1e-9, tol_m=1e-9, max_iter_hyd=100)
+    assert 16 - found[1] == pytest.approx(16 - net.res_junction.at[1, "p_bar"], rel=1e-4)
+
+
+@pytest.mark.peers
 @pytest.mark.parametrize("seed", range(12))
 def test_random_nets_have_the_pressures_of_pipeflow(seed):
     net = gas_net(seed)
