@@ -20,6 +20,11 @@ _FRICTION_LAWS = {
     "colebrook": "colebrook_turbulent",
     "swamee-jain": "swamee_jain",
 }
+_FRICTION_CLASSES = {
+    "Nikuradse": "nikuradse",
+    "Colebrook": "colebrook",
+    "SwameeJain": "swamee-jain",
+}
 # A line for Z is followed down to this value, and up to the pressure that a case's usually is.
 _LEAST_Z, _USUAL_TOP_BAR = 0.2, 200.0
 _VISCOSITY = next(column for column in GAS_PROPERTIES if column.name == "viscosity_pa_s")
@@ -116,6 +121,8 @@ def _describe_friction(net: Net, fluid: Any, temperature_k: float, pressure_bar:
     draft, options = net.draft, net.entries.get("user_pf_options")
     options = options if isinstance(options, dict) else {}
     model = str(options.get("friction_model", "nikuradse"))
+    # A model may also be an object, which prints and is saved as "Colebrook(tolerance=...)".
+    model = _FRICTION_CLASSES.get(model.partition("(")[0], model)
     usual = {"mode": "hydraulics", "transient": False, "check_connectivity": True}
     if model not in _FRICTION_LAWS:
         model = usual["friction_model"] = "nikuradse"

@@ -233,6 +233,24 @@ def test_options_of_pipeflow_are_followed_or_named():
     assert "no viscosity" in notice(gp.from_pandapipes(line_net()))
 
 
+@pytest.mark.peers
+@pytest.mark.parametrize(
+    ("model", "law"),
+    [
+        ("Nikuradse", "nikuradse"),
+        ("Colebrook", "colebrook_turbulent"),
+        ("SwameeJain", "swamee_jain"),
+    ],
+)
+def test_a_friction_model_may_be_an_object(model, law, tmp_path):
+    pandapipes, net = pytest.importorskip("pandapipes"), real_net()
+    pandapipes.set_user_pf_options(net, friction_model=getattr(pandapipes, model)())
+    pandapipes.to_json(net, str(tmp_path / "net.json"))
+    for case in (gp.from_pandapipes(net), gp.read_case(tmp_path / "net.json")):
+        assert case.gas["friction_law"] == law
+        assert "friction_model" not in notice(case)
+
+
 def test_a_pump_follows_its_curve_and_a_control_its_set_point():
     ends = {"from_junction": [1], "to_junction": 2}
     sink = {"junction": [2], "mdot_kg_per_s": 15.0}
