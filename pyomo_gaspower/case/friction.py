@@ -47,7 +47,8 @@ def _always(turbulent: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 
 
 def _nikuradse(reynolds: Any, roughness: Any) -> Any:
-    return _LAMINAR_F_RE + reynolds / (2 * np.log10(3.71 / roughness)) ** 2
+    rough = physics.friction_from_roughness(roughness_mm=1000 * roughness, diameter_m=1.0)
+    return _LAMINAR_F_RE + reynolds * rough
 
 
 #: f·Re, which stays finite at rest, from the Reynolds number and the roughness over the diameter.
