@@ -19,6 +19,8 @@ from pyomo_gaspower.tolerances import CONVERGED
 
 OPTIONS: dict[str, Any] = {
     "mehrotra_algorithm": "yes",
+    # The matrix of a least-squares start is not regularised, so it would need pivoting.
+    "least_square_init_primal": "no",
     "mu_min": 1e-8,
     "jacobian_regularization_value": 1e-6,
     "jacobian_regularization_exponent": 0,
