@@ -3,7 +3,7 @@ DEMO := .venv-demo
 DEV := .venv
 # pandapower holds pandas back, so the other tools have an environment of their own.
 PEERS := .venv-peers
-BUILT_FROM := setup.cfg setup.py $(wildcard pyomo_gaspower/*/*.c)
+BUILT_FROM := setup.cfg setup.py $(wildcard pyomo_gaspower/solvers/ldl/*.c)
 
 .PHONY: demo test test-peers lint docs benchmark
 

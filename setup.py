@@ -1,15 +1,14 @@
-"""The one compiled file. The package works without it, so a missing compiler is no error."""
+"""The one compiled library. The package works without it, so a missing compiler is no error."""
 
-import platform
 import sys
 
 from setuptools import Extension, setup
 
-BRIDGE = Extension(
-    "pyomo_gaspower.solvers._blas_bridge",
-    ["pyomo_gaspower/solvers/_blas_bridge.c"],
-    libraries=["dl"],
+FACTORISATION = Extension(
+    "pyomo_gaspower.solvers.ldl._compiled",
+    ["pyomo_gaspower/solvers/ldl/_kernels.c", "pyomo_gaspower/solvers/ldl/_ma27.c"],
+    extra_compile_args=["-O3"],
     optional=True,
 )
 
-setup(ext_modules=[BRIDGE] if (sys.platform, platform.machine()) == ("linux", "x86_64") else [])
+setup(ext_modules=[FACTORISATION] if sys.platform == "linux" else [])

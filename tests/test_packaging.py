@@ -69,6 +69,6 @@ def test_it_installs_and_solves_a_large_model_without_a_compiler(source, tmp_pat
     assert not list(site.rglob("*.so"))
     elsewhere = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}, "text": True}
     command = [sys.executable, site / "bin" / "gaspower"]
-    assert "CasADi's own" in subprocess.check_output([*command, "solvers"], **elsewhere)
+    assert "MUMPS alone" in subprocess.check_output([*command, "solvers"], **elsewhere)
     fine = ["solve", "belgian-ieee14", "--step-minutes", "10"]
     assert "solved" in subprocess.check_output([*command, *fine], **elsewhere).lower()

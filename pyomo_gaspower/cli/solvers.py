@@ -14,8 +14,9 @@ def run(arguments: argparse.Namespace) -> int:
     from importlib.metadata import PackageNotFoundError, version
 
     from pyomo_gaspower.cli.display import print_facts
-    from pyomo_gaspower.solvers.blas import fast_blas, load_ipopt
+    from pyomo_gaspower.solvers.blas import load_ipopt
     from pyomo_gaspower.solvers.discovery import choose_ipopt, idaes_folder, installed_executables
+    from pyomo_gaspower.solvers.ldl.kernels import library_path
 
     def package(name: str, otherwise: str = "not installed") -> str:
         try:
@@ -27,17 +28,14 @@ def run(arguments: argparse.Namespace) -> int:
         f"{found.path}: " + (f"cannot start ({found.fault})" if found.fault else found.version)
         for found in installed_executables()
     ]
-    blas = fast_blas()
+    factorisation = "MUMPS alone (the faster one needs Linux, and a C compiler during the install)"
     embedded = f"inside {package('casadi')}" if load_ipopt() else "cannot be loaded"
     chosen, _ = choose_ipopt(None)
     print_facts(
         [
             ("Ipopt in use", str(chosen.path) if chosen else "embedded"),
             ("  embedded", embedded),
-            (
-                "  its BLAS",
-                f"CasADi's own ({blas})" if isinstance(blas, str) else "SciPy's for large models",
-            ),
+            ("  factorisation", "compiled, and MUMPS" if library_path() else factorisation),
             *(
                 ("  executable", text)
                 for text in executables or [f"none in {idaes_folder()} or on PATH"]

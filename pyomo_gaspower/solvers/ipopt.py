@@ -13,16 +13,15 @@ from pyomo_gaspower.algebra.presolve import rows_with_freedom
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.solvers import predictor_corrector
-from pyomo_gaspower.solvers.blas import fast_blas_for
 from pyomo_gaspower.solvers.ipopt_embedded import Curvature, run_ipopt
 from pyomo_gaspower.solvers.ipopt_options import CORRECTED_STEPS, OPTIONS, warm_start
+from pyomo_gaspower.solvers.ldl import for_ipopt
 from pyomo_gaspower.solvers.predictor_corrector import Steering
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
 
 # Minimum fill orders the matrix for a fifth less work than nested dissection. It gains nothing on
-# few rows, and loses on the grid of many steps, which are counted once for each network. There it
-# leaves larger dense blocks, which a fast BLAS can afford for longer.
-_FEW_ROWS, _MANY_STEPS, _MANY_FAST_STEPS = 1000, 100, 500
+# few rows, and loses on the grid of many steps, which are counted once for each network.
+_FEW_ROWS, _MANY_STEPS = 1000, 100
 _MINIMUM_FILL, _NESTED_DISSECTION = 2, 5
 _LOOP_DAMPING = 1e-6
 # Options that say how long to run or what to print, and so suit either way of running.
@@ -87,7 +86,7 @@ def _quick_tries(
     for name, options, duals in tries:
         steering = Steering(problem)
         steered = {"row_duals": duals, "curvature": steering.curvature, "watch": steering.watch}
-        yield name, problem, predictor_corrector.OPTIONS | options, steered
+        yield name, problem, predictor_corrector.OPTIONS | for_ipopt.options() | options, steered
     last = abandoned[-1]
     if last.x is not None and last.holds(problem):
         # Damping can hold the steps just short of a flat optimum, which exact curvature reaches.
@@ -139,9 +138,7 @@ def _linear_algebra(problem: Problem) -> dict[str, int]:
     # A step is still refined if its residual calls for that.
     options = {"mumps_permuting_scaling": 0, "min_refinement_steps": 0}
     is_large, sums = problem.height > _FEW_ROWS, problem.balances.rows
-    is_short = sums.max(initial=0) < (
-        _MANY_FAST_STEPS if fast_blas_for(problem.height) else _MANY_STEPS
-    )
+    is_short = sums.max(initial=0) < _MANY_STEPS
     options["mumps_pivot_order"] = _MINIMUM_FILL if is_large and is_short else _NESTED_DISSECTION
     if is_large and _is_power_network(problem):
         # A power network's rows share one unit, so scaling them only adds a quarter to the work.

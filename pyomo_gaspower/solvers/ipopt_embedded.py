@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +13,8 @@ from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.substitution import Substitution
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.errors import InputError
-from pyomo_gaspower.solvers.blas import fast_blas_for, load_ipopt
+from pyomo_gaspower.solvers.blas import load_ipopt
+from pyomo_gaspower.solvers.ldl import for_ipopt
 from pyomo_gaspower.solvers.solution import Outcome, Solution
 
 NAME = "ipopt (embedded)"
@@ -73,9 +73,7 @@ def run_ipopt(
     if row_duals is not None:
         reduced_costs = problem.reduced_costs(problem.start, row_duals)
         start |= {"lam_g0": -row_duals[rows], "lam_x0": -reduced_costs[columns]}
-    blas = fast_blas_for(problem.height)
-    in_blas = blas.in_use() if blas else contextlib.nullcontext()
-    with control.in_solver(), in_blas, np.errstate(all="ignore"):
+    with control.in_solver(), for_ipopt.serving(), np.errstate(all="ignore"):
         found = solver(
             lbx=problem.lower[columns],
             ubx=problem.upper[columns],

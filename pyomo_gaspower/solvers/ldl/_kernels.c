@@ -1,0 +1,251 @@
+/* The loops of a sparse L D L' factorisation without pivoting. It is a plain library, loaded with
+   ctypes. Python allocates every array, and structure.py explains them. */
+
+#include <sched.h>
+#include <stdatomic.h>
+#include <stdint.h>
+#include <string.h>
+
+/* ---- Analysis */
+
+/* A counting sort. `ends` starts as the first position of each key. */
+void sort_by_key(int size, const int *keys, int *ends, int *order)
+{
+    for (int k = 0; k < size; k++)
+        order[ends[keys[k]]++] = k;
+}
+
+/* The elimination tree, and the number of entries in each column of L, from the matrix's graph. */
+void count_entries(int size, const int *starts, const int *neighbours, const int *order,
+                   const int *place, int *parent, int *count, int *seen)
+{
+    for (int i = 0; i < size; i++) {
+        parent[i] = size, count[i] = 1, seen[i] = i;
+        for (int entry = starts[order[i]]; entry < starts[order[i] + 1]; entry++)
+            for (int j = place[neighbours[entry]]; j < i && seen[j] != i; j = parent[j]) {
+                if (parent[j] == size)
+                    parent[j] = i;
+                seen[j] = i, count[j]++;
+            }
+    }
+}
+
+/* Add to each node's amount those of all below it. */
+void sum_subtrees(int size, const int *parent, double *amounts)
+{
+    for (int j = 0; j < size; j++)
+        amounts[parent[j]] += amounts[j];
+}
+
+/* Number each subtree in one run that ends at its root. `taken` starts as zeros.
+   Of a parent's children, the one that is last in `by_height` comes directly before it. */
+void number_subtrees(int size, const int *parent, const int *by_height, const int *members, int *taken, int *number)
+{
+    for (int k = size - 1; k >= 0; k--) {
+        const int j = by_height[k];
+        number[j] = -1 - taken[parent[j]];
+        taken[parent[j]] += members[j];
+    }
+    number[size] = size;
+    for (int j = size - 1; j >= 0; j--)
+        number[j] += number[parent[j]];
+}
+
+/* Join each column to its child's panel while at most `zero_share` of that panel is zeros. */
+void find_panels(int size, const int *parent, const int *count, int widest, double zero_share, int *panel_of)
+{
+    int panel = -1, width = 0;
+    double entries = 0;
+    for (int j = 0; j < size; j++) {
+        const double stored = (width + 1) * (count[j] + width / 2.0);
+        const int fits = width < widest && entries + count[j] >= (1 - zero_share) * stored;
+        if (!j || parent[j - 1] != j || !fits)
+            panel++, width = 0, entries = 0;
+        panel_of[j] = panel, width++, entries += count[j];
+    }
+}
+
+/* The rows of each panel, in rising order, from the rows of the matrix's lower triangle.
+   `ends` starts as the panels' offsets in `rows`. */
+void list_rows(int size, const int *starts, const int *columns, const int *panel_of,
+               const int *panel_parent, int *ends, int *rows)
+{
+    for (int i = 0; i < size; i++) {
+        rows[ends[panel_of[i]]++] = i;
+        for (int entry = starts[i]; entry < starts[i + 1]; entry++)
+            for (int p = panel_of[columns[entry]]; rows[ends[p] - 1] != i; p = panel_parent[p])
+                rows[ends[p]++] = i;
+    }
+}
+
+/* ---- Factors */
+
+typedef struct {
+    const int *first_column, *row_starts, *rows;
+    const int64_t *value_starts;
+    const int *entry_starts, *entry_rows, *entry_sources;
+    const int *update_starts, *updates;
+    const int *task_starts, *task_panels;
+    double *values, *pivots;
+} Factors;
+
+/* Some columns of L from one row down. A column's values follow each other. */
+typedef struct {
+    double *values;
+    const double *pivots;
+    const int *rows;
+    int height, width;
+    int64_t stride;
+} Panel;
+
+#if defined(__x86_64__) && defined(__GLIBC__)
+#define FOR_THIS_PROCESSOR __attribute__((target_clones("fma", "default")))
+#else
+#define FOR_THIS_PROCESSOR
+#endif
+#define INLINE static inline __attribute__((always_inline))
+
+/* A tile of products fills the vector registers. It may read, and ignore, values past a column. */
+enum { LANES = 4, TILE_VECTORS = 3, TILE_HEIGHT = LANES * TILE_VECTORS, TILE_WIDTH = 4 };
+enum { FEW_PRODUCTS = 32, STRIP = 8 };
+typedef double Vector __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
+
+INLINE int least(int a, int b) { return a < b ? a : b; }
+
+INLINE Panel panel_from(const Factors *f, int panel, int row)
+{
+    const int first = f->first_column[panel], start = f->row_starts[panel];
+    const int height = f->row_starts[panel + 1] - start;
+    return (Panel){f->values + f->value_starts[panel] + row, f->pivots + first, f->rows + start + row,
+                   height - row, f->first_column[panel + 1] - first, height};
+}
+
+/* Take the first `columns` columns of source D source' from the target, which has row i at place[i]. */
+INLINE void subtract(Panel target, const int *place, Panel source, int columns, double *scaled)
+{
+    if (source.height * columns * source.width <= FEW_PRODUCTS) {
+        for (int c = 0; c < columns; c++) {
+            double *column = target.values + place[source.rows[c]] * target.stride;
+            for (int j = 0; j < source.width; j++) {
+                const double *from = source.values + j * source.stride;
+                const double factor = from[c] * source.pivots[j];
+                for (int i = c; i < source.height; i++)
+                    column[place[source.rows[i]]] -= factor * from[i];
+            }
+        }
+        return;
+    }
+    for (int j = 0; j < source.width; j++)
+        for (int c = 0; c < columns; c += TILE_WIDTH)
+            *(Vector *)(scaled + c * source.width + j * TILE_WIDTH) =
+                *(Vector *)(source.values + j * source.stride + c) * source.pivots[j];
+    for (int top = 0; top < source.height; top += TILE_HEIGHT) {
+        const int height = least(TILE_HEIGHT, source.height - top);
+        const int *rows = source.rows + top, at = place[rows[0]];
+        const int is_unbroken = height == TILE_HEIGHT && place[rows[height - 1]] == at + height - 1;
+        for (int left = 0; left < least(columns, top + height); left += TILE_WIDTH) {
+            Vector tile[TILE_WIDTH][TILE_VECTORS] = {0};
+            const double *factors = scaled + left * source.width, *from = source.values + top;
+            for (int j = 0; j < source.width; j++, factors += TILE_WIDTH, from += source.stride)
+                for (int c = 0; c < TILE_WIDTH; c++)
+                    for (int v = 0; v < TILE_VECTORS; v++)
+                        tile[c][v] += ((const Vector *)from)[v] * factors[c];
+            for (int c = 0; c < TILE_WIDTH && left + c < columns; c++) {
+                double *column = target.values + place[source.rows[left + c]] * target.stride;
+                double products[TILE_HEIGHT];
+                for (int v = 0; v < TILE_VECTORS; v++)
+                    if (is_unbroken)
+                        ((Vector *)(column + at))[v] -= tile[c][v];
+                    else
+                        ((Vector *)products)[v] = tile[c][v];
+                for (int i = 0; i < height && !is_unbroken; i++)
+                    column[place[rows[i]]] -= products[i];
+            }
+        }
+    }
+}
+
+/* Factorise a panel from which all others have been subtracted, a strip of columns at a time. */
+INLINE void eliminate(Panel panel, double *pivots, const int *place, double *scaled)
+{
+    for (int j = 0; j < panel.width; j++) {
+        const int strip = j - j % STRIP;
+        if (j && j == strip) {
+            const Panel done = {panel.values + j, pivots, panel.rows + j, panel.height - j, j, panel.stride};
+            subtract(panel, place, done, least(STRIP, panel.width - j), scaled);
+        }
+        double *restrict column = panel.values + j * panel.stride;
+        for (int k = strip; k < j; k++) {
+            const double *from = panel.values + k * panel.stride, factor = from[j] * pivots[k];
+            for (int i = j; i < panel.height; i++)
+                column[i] -= factor * from[i];
+        }
+        const double inverse = 1 / (pivots[j] = column[j]);
+        for (int i = j + 1; i < panel.height; i++)
+            column[i] *= inverse;
+    }
+}
+
+/* Several threads may call this at once, each with its own `place` and `scaled`. A panel is always
+   computed by one of them, in one order, so the factors do not depend on how many there are. */
+FOR_THIS_PROCESSOR
+void factorise(const Factors *f, const double *matrix, int tasks, atomic_int *next_task,
+               atomic_int *is_done, int *place, double *scaled)
+{
+    for (int task; (task = (*next_task)++) < tasks;)
+        for (int k = f->task_starts[task]; k < f->task_starts[task + 1]; k++) {
+            const int p = f->task_panels[k], first = f->first_column[p];
+            const Panel panel = panel_from(f, p, 0);
+            for (int i = 0; i < panel.height; i++)
+                place[panel.rows[i]] = i;
+            memset(panel.values, 0, panel.stride * panel.width * sizeof(double));
+            for (int j = 0; j < panel.width; j++) {
+                double *column = panel.values + j * panel.stride;
+                for (int e = f->entry_starts[first + j]; e < f->entry_starts[first + j + 1]; e++)
+                    column[place[f->entry_rows[e]]] += matrix[f->entry_sources[e]];
+            }
+            for (int u = f->update_starts[p]; u < f->update_starts[p + 1]; u++) {
+                const int *update = f->updates + 3 * (int64_t)u;
+                while (!atomic_load_explicit(is_done + update[0], memory_order_acquire))
+                    sched_yield();
+                subtract(panel, place, panel_from(f, update[0], update[1]), update[2], scaled);
+            }
+            eliminate(panel, f->pivots + first, place, scaled);
+            atomic_store_explicit(is_done + p, 1, memory_order_release);
+        }
+}
+
+/* Replace x by the solution. `own` has room for the rows of any panel. */
+FOR_THIS_PROCESSOR
+void solve(const Factors *f, int panels, double *restrict x, double *restrict own)
+{
+    for (int p = 0; p < panels; p++) {
+        const Panel panel = panel_from(f, p, 0);
+        for (int i = 0; i < panel.height; i++)
+            own[i] = x[panel.rows[i]];
+        for (int j = 0; j < panel.width; j++) {
+            const double *column = panel.values + j * panel.stride, known = own[j];
+            for (int i = j + 1; i < panel.height; i++)
+                own[i] -= known * column[i];
+            own[j] /= panel.pivots[j];
+        }
+        for (int i = 0; i < panel.height; i++)
+            x[panel.rows[i]] = own[i];
+    }
+    for (int p = panels - 1; p >= 0; p--) {
+        const Panel panel = panel_from(f, p, 0);
+        for (int i = 0; i < panel.height; i++)
+            own[i] = x[panel.rows[i]];
+        for (int j = panel.width - 1; j >= 0; j--) {
+            const double *column = panel.values + j * panel.stride;
+            Vector sums = {0};
+            int i = panel.height;
+            for (; i - LANES > j; i -= LANES)
+                sums += *(const Vector *)(column + i - LANES) * *(const Vector *)(own + i - LANES);
+            double sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+            while (--i > j)
+                sum += column[i] * own[i];
+            x[panel.rows[j]] = own[j] -= sum;
+        }
+    }
+}
