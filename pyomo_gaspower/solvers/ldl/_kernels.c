@@ -109,6 +109,10 @@ typedef struct {
 enum { LANES = 4, TILE_VECTORS = 3, TILE_HEIGHT = LANES * TILE_VECTORS, TILE_WIDTH = 4 };
 enum { FEW_PRODUCTS = 32, STRIP = 8 };
 typedef double Vector __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
+typedef union {
+    Vector vectors[TILE_WIDTH][TILE_VECTORS];
+    double values[TILE_WIDTH][TILE_HEIGHT];
+} Tile;
 
 INLINE int least(int a, int b) { return a < b ? a : b; }
 
@@ -118,6 +122,24 @@ INLINE Panel panel_from(const Factors *f, int panel, int row)
     const int height = f->row_starts[panel + 1] - start;
     return (Panel){f->values + f->value_starts[panel] + row, f->pivots + first, f->rows + start + row,
                    height - row, f->first_column[panel + 1] - first, height};
+}
+
+/* The sum of `depth` products, each of a piece of a column and a row of factors. */
+INLINE void multiply(const double *column, int64_t stride, const double *factors, int depth, Tile *tile)
+{
+    Vector sums[TILE_WIDTH][TILE_VECTORS];
+    for (int c = 0; c < TILE_WIDTH; c++)
+        for (int v = 0; v < TILE_VECTORS; v++)
+            sums[c][v] = ((const Vector *)column)[v] * factors[c];
+    while (--depth) {
+        column += stride, factors += TILE_WIDTH;
+        for (int c = 0; c < TILE_WIDTH; c++)
+            for (int v = 0; v < TILE_VECTORS; v++)
+                sums[c][v] += ((const Vector *)column)[v] * factors[c];
+    }
+    for (int c = 0; c < TILE_WIDTH; c++)
+        for (int v = 0; v < TILE_VECTORS; v++)
+            tile->vectors[c][v] = sums[c][v];
 }
 
 /* Take the first `columns` columns of source D source' from the target, which has row i at place[i]. */
@@ -141,25 +163,21 @@ INLINE void subtract(Panel target, const int *place, Panel source, int columns, 
                 *(Vector *)(source.values + j * source.stride + c) * source.pivots[j];
     for (int top = 0; top < source.height; top += TILE_HEIGHT) {
         const int height = least(TILE_HEIGHT, source.height - top);
-        const int *rows = source.rows + top, at = place[rows[0]];
-        const int is_unbroken = height == TILE_HEIGHT && place[rows[height - 1]] == at + height - 1;
+        int at[TILE_HEIGHT];
+        for (int i = 0; i < height; i++)
+            at[i] = place[source.rows[top + i]];
+        const int is_unbroken = height == TILE_HEIGHT && at[height - 1] == at[0] + height - 1;
         for (int left = 0; left < least(columns, top + height); left += TILE_WIDTH) {
-            Vector tile[TILE_WIDTH][TILE_VECTORS] = {0};
-            const double *factors = scaled + left * source.width, *from = source.values + top;
-            for (int j = 0; j < source.width; j++, factors += TILE_WIDTH, from += source.stride)
-                for (int c = 0; c < TILE_WIDTH; c++)
-                    for (int v = 0; v < TILE_VECTORS; v++)
-                        tile[c][v] += ((const Vector *)from)[v] * factors[c];
-            for (int c = 0; c < TILE_WIDTH && left + c < columns; c++) {
+            Tile tile;
+            multiply(source.values + top, source.stride, scaled + left * source.width, source.width, &tile);
+            for (int c = 0; c < least(TILE_WIDTH, columns - left); c++) {
                 double *column = target.values + place[source.rows[left + c]] * target.stride;
-                double products[TILE_HEIGHT];
-                for (int v = 0; v < TILE_VECTORS; v++)
-                    if (is_unbroken)
-                        ((Vector *)(column + at))[v] -= tile[c][v];
-                    else
-                        ((Vector *)products)[v] = tile[c][v];
-                for (int i = 0; i < height && !is_unbroken; i++)
-                    column[place[rows[i]]] -= products[i];
+                if (is_unbroken)
+                    for (int v = 0; v < TILE_VECTORS; v++)
+                        ((Vector *)(column + at[0]))[v] -= tile.vectors[c][v];
+                else
+                    for (int i = 0; i < height; i++)
+                        column[at[i]] -= tile.values[c][i];
             }
         }
     }
