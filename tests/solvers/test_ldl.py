@@ -82,11 +82,12 @@ def test_the_number_of_threads_changes_no_digit(monkeypatch):
 
 
 def test_nested_dissection_takes_over_on_a_large_grid(monkeypatch):
+    pytest.importorskip("pymetis")
     matrix = grid(22)
     rows, columns, _ = entries_of(matrix)
     dissected = ordering.elimination_tree(22**3, rows, columns)
     np.testing.assert_allclose(matrix @ factorised(matrix)[0].solve(np.ones(22**3)), 1, atol=1e-9)
-    monkeypatch.setattr(ordering, "_metis", lambda: None)
+    monkeypatch.setattr(ordering, "find_spec", lambda name: None)
     assert dissected.work < 0.8 * ordering.elimination_tree(22**3, rows, columns).work
 
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import ctypes
-import functools
-from pathlib import Path
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import casadi
@@ -12,9 +10,10 @@ import numpy as np
 
 from pyomo_gaspower.solvers.ldl.kernels import call, grouped, ints, starts_of, zeros
 
-# Nested dissection takes about as long as this many operations per entry, in each of the twenty or
-# more factorisations of a run. It wins on the grid that many steps form with the network.
-_DISSECTION_WORK = 2000
+# Nested dissection wins on the grid that many steps form with a network. Over a run it repays its
+# own time if a factorisation takes more operations than this for each of the matrix's entries.
+_DISSECTION_WORK = 1000
+_TWIG_HEIGHT = 10
 
 
 class Tree(NamedTuple):
@@ -43,29 +42,73 @@ class Tree(NamedTuple):
 
 def elimination_tree(size: int, rows: np.ndarray, columns: np.ndarray) -> Tree:
     """By minimum degree, or by nested dissection if that is worth trying and does better."""
-    one, other = rows.astype(np.int64), columns.astype(np.int64)
-    # CasADi's ordering works in the room of the diagonal, and writes past its array without it.
-    diagonal = np.arange(size) * (size + 1)
-    links = np.sort(np.concatenate([one * size + other, other * size + one, diagonal]))
-    owners, neighbours = np.divmod(links[np.diff(links, prepend=-1) > 0], size)
-    starts = starts_of(np.bincount(owners))
-    by_degree = casadi.Sparsity(size, size, starts.tolist(), neighbours.tolist()).amd()
-    graph = ints(starts - np.arange(size + 1)), ints(neighbours[owners != neighbours])
-    tree = _tree_of(graph, ints(by_degree))
-    if tree.work > _DISSECTION_WORK * len(rows) and (metis := _metis()):
-        order, first_index, options = zeros(size), zeros(1), zeros(8)
-        arrays = ints([size]), *graph, first_index, options, order, zeros(size)
-        metis.METIS_NodeND(*(array.ctypes for array in arrays))
-        tree = min(tree, _tree_of(graph, order), key=lambda tree: tree.work)
+    graph = Graph.of(size, rows, columns)
+    tree = graph.tree_of(graph.by_minimum_degree())
+    if tree.work > _DISSECTION_WORK * len(rows) and find_spec("pymetis"):
+        tree = min(tree, graph.tree_of(_dissected(graph, tree)), key=lambda tree: tree.work)
     return tree.in_subtrees()
 
 
-def _tree_of(graph: tuple[np.ndarray, np.ndarray], order: np.ndarray) -> Tree:
-    size = len(order)
-    tree = Tree(zeros(size), zeros(size), zeros(size))
-    tree.place[order] = np.arange(size)
-    call("count_entries", size, *graph, order, *tree, zeros(size))
-    return tree
+class Graph(NamedTuple):
+    """Which rows of a symmetric matrix share an entry."""
+
+    starts: np.ndarray
+    neighbours: np.ndarray
+
+    @classmethod
+    def of(cls, size: int, one: np.ndarray, other: np.ndarray) -> Graph:
+        one, other = one[one != other], other[one != other]
+        owners, neighbours = _distinct_pairs(np.append(one, other), np.append(other, one), size)
+        return cls(starts_of(np.bincount(owners, minlength=size)), ints(neighbours))
+
+    @property
+    def owners(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def by_minimum_degree(self) -> np.ndarray:
+        size = len(self.starts) - 1
+        links = casadi.Sparsity(size, size, self.starts.tolist(), self.neighbours.tolist())
+        # CasADi works in the room of the diagonal, and writes past its array without it.
+        return ints((links + casadi.Sparsity.diag(size)).amd())
+
+    def tree_of(self, order: np.ndarray) -> Tree:
+        size = len(order)
+        tree = Tree(zeros(size), zeros(size), zeros(size))
+        tree.place[order] = np.arange(size)
+        call("count_entries", size, *self, order, *tree, zeros(size))
+        return tree
+
+
+def _dissected(graph: Graph, tree: Tree) -> np.ndarray:
+    """Keep the tree's twigs, whose columns are short, and let METIS order what they leave.
+
+    That is four times as fast as dissecting it all, and gives sparser factors.
+    """
+    import pymetis
+
+    size, order = len(tree.place), np.argsort(tree.place)
+    stays = subtree_sums(tree.parent, tree.heights > _TWIG_HEIGHT) > 0
+    number, stays = np.cumsum(stays) - 1, stays[:-1]
+    # Each twig is known by its top.
+    twig = np.where(np.append(stays, True)[tree.parent], np.arange(size), tree.parent)
+    while (twig != (higher := twig[twig])).any():
+        twig = higher
+    one, other = tree.place[graph.owners], tree.place[graph.neighbours]
+    direct, from_twig = stays[one] & stays[other], ~stays[one] & stays[other]
+    # Eliminating a twig joins all its neighbours, which are next to each other in this list.
+    twigs, ends = _distinct_pairs(twig[one[from_twig]], other[from_twig], size)
+    links = [(one[direct], other[direct])]
+    for apart in range(1, _TWIG_HEIGHT):
+        first = np.flatnonzero(twigs[apart:] == twigs[:-apart])
+        links.append((ends[first], ends[first + apart]))
+    rest = Graph.of(int(stays.sum()), *number[np.hstack(links)])
+    dissection, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*rest))
+    return ints(np.append(order[~stays], order[stays][dissection]))
+
+
+def _distinct_pairs(one: np.ndarray, other: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    keys = np.sort(one.astype(np.int64) * size + other)
+    return np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)
 
 
 def subtree_sums(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -73,13 +116,3 @@ def subtree_sums(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     sums = np.append(amounts, 0.0)
     call("sum_subtrees", len(parent), parent, sums)
     return sums
-
-
-@functools.cache
-def _metis() -> ctypes.PyDLL | None:
-    """The METIS that comes with CasADi. It is not safe in threads, so its calls keep the GIL."""
-    for path in sorted(Path(casadi.__file__).parent.glob("libcoinmetis.*2*")):
-        metis = ctypes.PyDLL(str(path))
-        # Only version 4 has this function. Version 5 takes other arguments.
-        return metis if hasattr(metis, "METIS_EdgeND") else None
-    return None
