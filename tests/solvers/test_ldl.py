@@ -70,6 +70,16 @@ def test_a_singular_matrix_leaves_nothing_behind_for_the_next():
     np.testing.assert_allclose(matrix @ found.solve(np.ones(300)), 1, atol=1e-10)
 
 
+def test_matrices_of_one_pattern_share_their_analysis_and_nothing_else():
+    matrix = quasi_definite(0, 50, 3)
+    once, twice, flipped = (factorised(m)[0] for m in (matrix, 2 * matrix, matrix[::-1, ::-1]))
+    assert once._structure is twice._structure is not flipped._structure
+    expected = np.linalg.solve(matrix, np.ones(50))
+    for found in (once.solve(np.ones(50)), twice.solve(np.full(50, 2.0))):
+        np.testing.assert_allclose(found, expected, atol=1e-10)
+    np.testing.assert_allclose(flipped.solve(np.ones(50))[::-1], expected, atol=1e-10)
+
+
 def test_the_number_of_threads_changes_no_digit(monkeypatch):
     matrix, solutions = grid(14), []
     for threads in (1, 2, 5):

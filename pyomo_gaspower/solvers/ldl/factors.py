@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from pyomo_gaspower.solvers.ldl.kernels import call, zeros
-from pyomo_gaspower.solvers.ldl.ordering import elimination_tree
-from pyomo_gaspower.solvers.ldl.structure import WIDEST_PANEL, structure_of
+from pyomo_gaspower.solvers.ldl.kernels import call, ints, zeros
+from pyomo_gaspower.solvers.ldl.ordering import Tree, elimination_tree
+from pyomo_gaspower.solvers.ldl.structure import WIDEST_PANEL, Structure, structure_of
 
 # The kernels read a little past the last column.
 _MARGIN = 16
@@ -21,11 +22,10 @@ class Factors:
     """Of a symmetric matrix, given by the entries of one triangle. Repeated entries add up."""
 
     def __init__(self, size: int, rows: np.ndarray, columns: np.ndarray) -> None:
-        tree = elimination_tree(size, rows, columns)
-        self.size, self.entries = size, len(rows)
-        self._place = tree.place.astype(np.intp)
-        self._order = np.argsort(self._place)
-        self._structure = structure = structure_of(tree, rows, columns)
+        tree, structure = _analysed(size, ints(rows).tobytes(), ints(columns).tobytes())
+        self.size, self.entries, self._structure = size, len(rows), structure
+        self._place, self._order = tree.place.astype(np.intp), np.empty(size, dtype=np.intp)
+        self._order[self._place] = np.arange(size)
         self._panels = len(structure.task_panels)
         self._values, self._pivots = np.zeros(structure.value_starts[-1] + _MARGIN), np.zeros(size)
         arrays = (*structure, self._values, self._pivots)
@@ -50,6 +50,14 @@ class Factors:
         x = right_side[self._order]
         call("solve", self._addresses, self._panels, x, np.empty(self.size))
         return x[self._place]
+
+
+@functools.lru_cache(maxsize=2)
+def _analysed(size: int, *pattern: bytes) -> tuple[Tree, Structure]:
+    """A model that is solved again, or the next window of a horizon, has the same pattern."""
+    rows, columns = (np.frombuffer(part, dtype=np.intc) for part in pattern)
+    tree = elimination_tree(size, rows, columns)
+    return tree, structure_of(tree, rows, columns)
 
 
 def thread_count() -> int:
