@@ -9,6 +9,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from pyomo_gaspower.errors import InputError
 
@@ -25,6 +26,7 @@ class RunControl:
         self._limit_s = math.inf if time_limit is None else float(time_limit)
         self._progress = progress
         self._interrupted = False
+        self._held_errors: list[BaseException] = []
         #: Seconds spent inside solvers, as opposed to preparing their input.
         self.solver_seconds = 0.0
 
@@ -38,11 +40,23 @@ class RunControl:
 
     @property
     def should_stop(self) -> bool:
-        return self._interrupted or self.remaining_s == 0
+        return self._interrupted or bool(self._held_errors) or self.remaining_s == 0
 
     def report(self, text: str) -> None:
         if self._progress is not None:
             self._progress(text)
+
+    def guarded(self, callback: Callable[..., Any], failure: Any) -> Callable[..., Any]:
+        """For a solver to call. After an error it gives ``failure``, and ``in_solver`` raises."""
+
+        def call(*arguments: Any) -> Any:
+            try:
+                return failure if self._held_errors else callback(*arguments)
+            except BaseException as error:
+                self._held_errors.append(error)
+                return failure
+
+        return call
 
     @contextlib.contextmanager
     def in_solver(self) -> Iterator[None]:
@@ -66,3 +80,5 @@ class RunControl:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
             if self._interrupted:
                 raise KeyboardInterrupt
+            if self._held_errors:
+                raise self._held_errors.pop()

@@ -67,13 +67,13 @@ def run_ipopt(
     # CasADi does not keep its Python callbacks alive; this list does.
     callbacks: list[casadi.Callback] = []
     curvature = curvature or problem.constraints.hessian
-    solver = _solver(problem, seen, options, curvature, on_iteration, callbacks)
+    solver = _solver(problem, seen, options, curvature, on_iteration, control, callbacks)
     columns, rows = seen.columns, seen.rows
     start = {"x0": problem.start[columns]}
     if row_duals is not None:
         reduced_costs = problem.reduced_costs(problem.start, row_duals)
         start |= {"lam_g0": -row_duals[rows], "lam_x0": -reduced_costs[columns]}
-    with control.in_solver(), for_ipopt.serving(), np.errstate(all="ignore"):
+    with control.in_solver(), for_ipopt.serving(control), np.errstate(all="ignore"):
         found = solver(
             lbx=problem.lower[columns],
             ubx=problem.upper[columns],
@@ -102,6 +102,7 @@ def _solver(
     options: Mapping[str, Any],
     curvature: Curvature,
     on_iteration: Callable[[np.ndarray, np.ndarray], list[float]],
+    control: RunControl,
     callbacks: list[casadi.Callback],
 ) -> casadi.Function:
     width, height = len(seen.columns), len(seen.rows)
@@ -109,7 +110,9 @@ def _solver(
     point, nothing, scalar, rows = dense(width), dense(0), dense(1), dense(height)
 
     def function(name: str, inputs: Any, outputs: Any, evaluate: Callable[..., Any]) -> Any:
-        callbacks.append(_NumpyFunction(name, inputs, outputs, evaluate))
+        # An evaluation that is not a number ends Ipopt's step, and an answer of 1 ends its run.
+        failure = [1.0 if name == "on_iteration" else None] * len(outputs)
+        callbacks.append(_NumpyFunction(name, inputs, outputs, control.guarded(evaluate, failure)))
         return callbacks[-1]
 
     def hessian_entries(x: np.ndarray, cost_weight: np.ndarray, weights: np.ndarray) -> Entries:

@@ -230,3 +230,31 @@ def test_the_pyomo_solver_without_constraints():
     m.rosenbrock = pyo.Objective(expr=(1 - m.x) ** 2 + 100 * (m.y - m.x**2) ** 2)
     pyo.SolverFactory("gaspower.ipopt").solve(m)
     assert (m.x.value, m.y.value) == pytest.approx((1, 1), abs=1e-5)
+
+
+def test_an_error_in_the_users_progress_function_ends_the_solve():
+    lines = []
+
+    def progress(line):
+        lines.append(line)
+        if "iteration 2:" in line:
+            raise BrokenPipeError
+
+    with pytest.raises(BrokenPipeError):
+        gp.solve(valley(), solver="embedded", progress=progress, max_iterations=50)
+    assert len(lines) == 3
+
+
+def test_an_error_in_a_derivative_reaches_the_caller(monkeypatch):
+    calls, curvature = [], Steering.curvature
+
+    def fail_later(*arguments):
+        calls.append(1)
+        if len(calls) > 3:
+            raise MemoryError
+        return curvature(*arguments)
+
+    monkeypatch.setattr(Steering, "curvature", fail_later)
+    with pytest.raises(MemoryError):
+        gp.solve(valley(), solver="embedded")
+    assert len(calls) == 4

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.ctypeslib import as_array
 
+from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.solvers.ldl.factors import Factors
 from pyomo_gaspower.solvers.ldl.kernels import library, library_path
 
 # MA27's codes.
 _FAILED, _SINGULAR = -1, -5
-# The matrices and the errors of the run that each thread is in.
+# The matrices and the control of the run that each thread is in.
 _run = threading.local()
 
 
@@ -42,14 +43,12 @@ def options() -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def serving() -> Iterator[None]:
-    """Keep one run's factors. An error cannot pass through Ipopt, so it is raised afterwards."""
+def serving(control: RunControl) -> Iterator[None]:
+    """Keep the factors of one run."""
     outer = dict(vars(_run))
-    _run.matrices, _run.errors = [], []
+    _run.matrices, _run.control = [], control
     try:
         yield
-        if _run.errors:
-            raise _run.errors[0]
     finally:
         vars(_run).clear()
         vars(_run).update(outer)
@@ -75,11 +74,7 @@ def _on_right_side(key: int, right_side: Any) -> int:
 
 
 def _guarded(handler: Callable[..., int], *arguments: Any) -> int:
-    try:
-        return _FAILED if _run.errors else handler(*arguments)
-    except BaseException as error:
-        _run.errors.append(error)
-        return _FAILED
+    return _run.control.guarded(handler, _FAILED)(*arguments)
 
 
 _CALLBACKS = {
