@@ -27,7 +27,8 @@ OPTIONS: dict[str, Any] = {
     "mumps_pivtol": 0,
     "mumps_scaling": 0,
     "mumps_mem_percent": 30,
-    "residual_ratio_max": 1e-7,
+    # Refining a step beyond this saves no iteration.
+    "residual_ratio_max": 1e-5,
     "residual_ratio_singular": 1e-2,
     # The watch decides when to stop, and Ipopt's own test would cost a tenth of the time.
     "tol": 1e-12,
