@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from concurrent.futures import ThreadPoolExecutor
+from threading import Thread
 
 import numpy as np
 
@@ -40,10 +40,13 @@ class Factors:
         def work() -> None:
             call("factorise", *shared, zeros(self.size), np.empty(WIDEST_PANEL**2))
 
-        with ThreadPoolExecutor() as helpers:
-            for _ in range(self._threads - 1):
-                helpers.submit(work)
-            work()
+        # Not an executor, which refuses work once the main thread has ended.
+        helpers = [Thread(target=work) for _ in range(self._threads - 1)]
+        for helper in helpers:
+            helper.start()
+        work()
+        for helper in helpers:
+            helper.join()
         return self._pivots
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
