@@ -39,7 +39,8 @@ void sum_subtrees(int size, const int *parent, double *amounts)
 
 /* Number each subtree in one run that ends at its root. `taken` starts as zeros.
    Of a parent's children, the one that is last in `by_height` comes directly before it. */
-void number_subtrees(int size, const int *parent, const int *by_height, const int *members, int *taken, int *number)
+void number_subtrees(int size, const int *parent, const int *by_height, const int *members,
+                     int *taken, int *number)
 {
     for (int k = size - 1; k >= 0; k--) {
         const int j = by_height[k];
@@ -52,7 +53,8 @@ void number_subtrees(int size, const int *parent, const int *by_height, const in
 }
 
 /* Join each column to its child's panel while at most `zero_share` of that panel is zeros. */
-void find_panels(int size, const int *parent, const int *count, int widest, double zero_share, int *panel_of)
+void find_panels(int size, const int *parent, const int *count, int widest, double zero_share,
+                 int *panel_of)
 {
     int panel = -1, width = 0;
     double entries = 0;
@@ -107,6 +109,7 @@ typedef struct {
 
 /* A tile of products fills the vector registers. It may read, and ignore, values past a column. */
 enum { LANES = 4, TILE_VECTORS = 3, TILE_HEIGHT = LANES * TILE_VECTORS, TILE_WIDTH = 4 };
+/* So few products are not worth a tile. A strip's columns are eliminated by plain loops. */
 enum { FEW_PRODUCTS = 32, STRIP = 8 };
 typedef double Vector __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
 typedef union {
@@ -120,12 +123,17 @@ INLINE Panel panel_from(const Factors *f, int panel, int row)
 {
     const int first = f->first_column[panel], start = f->row_starts[panel];
     const int height = f->row_starts[panel + 1] - start;
-    return (Panel){f->values + f->value_starts[panel] + row, f->pivots + first, f->rows + start + row,
-                   height - row, f->first_column[panel + 1] - first, height};
+    return (Panel){f->values + f->value_starts[panel] + row,
+                   f->pivots + first,
+                   f->rows + start + row,
+                   height - row,
+                   f->first_column[panel + 1] - first,
+                   height};
 }
 
 /* The sum of `depth` products, each of a piece of a column and a row of factors. */
-INLINE void multiply(const double *column, int64_t stride, const double *factors, int depth, Tile *tile)
+INLINE void multiply(const double *column, int64_t stride, const double *factors, int depth,
+                     Tile *tile)
 {
     Vector sums[TILE_WIDTH][TILE_VECTORS];
     for (int c = 0; c < TILE_WIDTH; c++)
@@ -142,7 +150,8 @@ INLINE void multiply(const double *column, int64_t stride, const double *factors
             tile->vectors[c][v] = sums[c][v];
 }
 
-/* Take the first `columns` columns of source D source' from the target, which has row i at place[i]. */
+/* Take the first `columns` columns of source D source' from the target, which has row i at
+   place[i]. `scaled` has room for the square of the widest panel. */
 INLINE void subtract(Panel target, const int *place, Panel source, int columns, double *scaled)
 {
     if (source.height * columns * source.width <= FEW_PRODUCTS) {
@@ -169,7 +178,8 @@ INLINE void subtract(Panel target, const int *place, Panel source, int columns, 
         const int is_unbroken = height == TILE_HEIGHT && at[height - 1] == at[0] + height - 1;
         for (int left = 0; left < least(columns, top + height); left += TILE_WIDTH) {
             Tile tile;
-            multiply(source.values + top, source.stride, scaled + left * source.width, source.width, &tile);
+            multiply(source.values + top, source.stride, scaled + left * source.width, source.width,
+                     &tile);
             for (int c = 0; c < least(TILE_WIDTH, columns - left); c++) {
                 double *column = target.values + place[source.rows[left + c]] * target.stride;
                 if (is_unbroken)
@@ -189,7 +199,8 @@ INLINE void eliminate(Panel panel, double *pivots, const int *place, double *sca
     for (int j = 0; j < panel.width; j++) {
         const int strip = j - j % STRIP;
         if (j && j == strip) {
-            const Panel done = {panel.values + j, pivots, panel.rows + j, panel.height - j, j, panel.stride};
+            Panel done = panel;
+            done.values += j, done.rows += j, done.height -= j, done.width = j;
             subtract(panel, place, done, least(STRIP, panel.width - j), scaled);
         }
         double *restrict column = panel.values + j * panel.stride;

@@ -19,23 +19,25 @@ static void report(int *info, int result)
 
 void ma27id(int *integer_settings, double *real_settings) {}
 
-void ma27ad(int *size, int *entries, const int *rows, const int *columns, int *iw, int *liw, int *ikeep,
-            int *iw1, int *key, int *iflag, int *icntl, double *cntl, int *info, double *ops)
+void ma27ad(int *size, int *entries, const int *rows, const int *columns, int *iw, int *liw,
+            int *ikeep, int *iw1, int *key, int *iflag, int *icntl, double *cntl, int *info,
+            double *ops)
 {
     report(info, *key = on_structure(*size, *entries, rows, columns));
     info[REALS_NEEDED] = info[INTEGERS_NEEDED] = 1;
 }
 
-void ma27bd(int *size, int *entries, const int *rows, const int *columns, double *values, int *la, int *iw,
-            int *liw, int *ikeep, int *key, int *widest, int *iw1, int *icntl, double *cntl, int *info)
+void ma27bd(int *size, int *entries, const int *rows, const int *columns, double *values, int *la,
+            int *iw, int *liw, int *ikeep, int *key, int *widest, int *iw1, int *icntl,
+            double *cntl, int *info)
 {
     const int negatives = on_values(*key, values);
     report(info, negatives);
     info[NEGATIVE_EIGENVALUES] = negatives, *widest = 1;
 }
 
-void ma27cd(int *size, double *values, int *la, int *iw, int *liw, double *w, int *widest, double *x,
-            int *iw1, int *key, int *icntl, int *info)
+void ma27cd(int *size, double *values, int *la, int *iw, int *liw, double *w, int *widest,
+            double *x, int *iw1, int *key, int *icntl, int *info)
 {
     on_right_side(*key, x);
 }
