@@ -50,14 +50,18 @@ def git_url(source):
 
 @pytest.mark.parametrize("requirement", [wheel, git_url])
 def test_an_installed_copy_runs_the_main_job(source, tmp_path, requirement):
-    site = tmp_path / "site"
+    # Ipopt is given the path of the compiled factorisation as an option.
+    site = tmp_path / "Site of Zoë"
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, requirement(source)], check=True)
     shutil.rmtree(source)
     elsewhere = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}, "text": True}
     where = "import pyomo_gaspower; print(pyomo_gaspower.__file__)"
     assert str(site) in subprocess.check_output([sys.executable, "-c", where], **elsewhere)
     command = [sys.executable, site / "bin" / "gaspower", "solve", "belgian-ieee14"]
-    assert "11,794,09" in subprocess.check_output(command, **elsewhere)
+    printed = subprocess.check_output(command, **elsewhere)
+    assert "11,794,09" in printed and "started again" not in printed
+    if sys.platform == "linux" and shutil.which("cc"):
+        assert "compiled" in subprocess.check_output([*command[:2], "solvers"], **elsewhere)
     assert (site / "pyomo_gaspower" / "py.typed").exists()
     assert (site / "pyomo_gaspower" / "plots" / "page" / "drawing.js").exists()
 

@@ -28,14 +28,16 @@ def run(arguments: argparse.Namespace) -> int:
         f"{found.path}: " + (f"cannot start ({found.fault})" if found.fault else found.version)
         for found in installed_executables()
     ]
-    factorisation = "MUMPS alone (the faster one needs Linux, and a C compiler during the install)"
+    algebra = "compiled factorisation, and MUMPS"
+    if library_path() is None:
+        algebra = "MUMPS alone (a faster factorisation needs Linux, and a C compiler at install)"
     embedded = f"inside {package('casadi')}" if load_ipopt() else "cannot be loaded"
     chosen, _ = choose_ipopt(None)
     print_facts(
         [
             ("Ipopt in use", str(chosen.path) if chosen else "embedded"),
             ("  embedded", embedded),
-            ("  factorisation", "compiled, and MUMPS" if library_path() else factorisation),
+            ("  its algebra", algebra),
             *(
                 ("  executable", text)
                 for text in executables or [f"none in {idaes_folder()} or on PATH"]
