@@ -30,12 +30,16 @@ def islands(nodes: Iterable[Node], edges: Iterable[tuple[Node, Node]]) -> list[l
     return list(parts.values())
 
 
-def longest_shortest_path(starts: Iterable[Node], edges: Iterable[tuple[Node, Node]]) -> int:
-    """An upper limit on the edges between any two nodes that can be reached from ``starts``."""
+def neighbours_of(edges: Iterable[tuple[Node, Node]]) -> dict[Node, list[Node]]:
     neighbours: dict[Node, list[Node]] = {}
     for one_end, other_end in edges:
         neighbours.setdefault(one_end, []).append(other_end)
         neighbours.setdefault(other_end, []).append(one_end)
+    return neighbours
+
+
+def longest_shortest_path(starts: Iterable[Node], neighbours: dict[Node, list[Node]]) -> int:
+    """An upper limit on the edges between any two nodes that can be reached from ``starts``."""
     seen: set[Node] = set()
     longest = 0
     for start in starts:

@@ -22,7 +22,7 @@ from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.declarations import Port, meaning_of
 from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.places import owner_of
-from pyomo_gaspower.graph import longest_shortest_path
+from pyomo_gaspower.graph import longest_shortest_path, neighbours_of
 
 # A network that carries less than the first, in kg/s or MW, is scaled to carry about the second.
 _SMALL_FLOW, _USUAL_FLOW = 8.0, 32.0
@@ -119,8 +119,12 @@ def _node_sizes(
     feeds = {id(p.node) for own in ports for p in own if p.role in ("source", "both", "link")}
     column_of = {id(variable): column for column, variable in enumerate(variables)}
     sizes: dict[int, tuple[float, float]] = {}
+    ends = (problem.leaders[end].tolist() for end in (problem.pipes.start, problem.pipes.end))
+    neighbours: dict[int, list[int]] = neighbours_of(zip(*ends, strict=True))
     for zone in zones:
-        pressure = _pressure_scale(problem, zone, feeds, column_of) if zone[0].potential else 1.0
+        pressure = 1.0
+        if zone[0].potential:
+            pressure = _pressure_scale(problem, zone, feeds, column_of, neighbours)
         sizes |= {id(node): (flow_scales[number[id(node)]], pressure) for node in zone}
     return sizes
 
@@ -156,13 +160,16 @@ def _exchanges(
 
 
 def _pressure_scale(
-    problem: Problem, zone: Sequence[Any], feeds: set[int], column_of: dict[int, int]
+    problem: Problem,
+    zone: Sequence[Any],
+    feeds: set[int],
+    column_of: dict[int, int],
+    neighbours: dict[int, list[int]],
 ) -> float:
     """From the range between the highest pressure that gas enters at, and the next limit below."""
     steps = [[column_of[id(p)] for p in by_step(node.component(node.potential))] for node in zone]
     columns, fed = np.array(steps), np.array([id(node) in feeds for node in zone])
     pipes = problem.pipes
-    pipes = pipes._replace(start=problem.leaders[pipes.start], end=problem.leaders[pipes.end])
     lows, highs = problem.lower[columns], problem.upper[columns]
     if len(zone) == 1 or not np.isfinite(lows).all():
         return 1.0
@@ -175,13 +182,12 @@ def _pressure_scale(
         # Unless it has a source of its own, which could then press as hard as need be.
         span = (
             _LOW_PRESSURE_RANGE_BAR
-            if problem.upper[pipes.start].min(initial=np.inf) < np.inf
+            if problem.upper[problem.leaders[pipes.start]].min(initial=np.inf) < np.inf
             else span
         )
     path = len(pipes.rows) / columns.shape[1]
     if _RANGE_SHARE * span < 0.5 * path:
-        ends = list(zip(pipes.start.tolist(), pipes.end.tolist(), strict=True))
-        path = longest_shortest_path(columns[:, 0].tolist(), ends)
+        path = longest_shortest_path(columns[:, 0].tolist(), neighbours)
     scale = _RANGE_SHARE * span / max(path, _SHORTEST_PATH)
     return 1.0 if scale >= 0.5 else _power_of_two(max(scale, _LEAST_PRESSURE_SCALE * bottom))
 
