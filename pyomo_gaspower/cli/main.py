@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import ctypes
 import gc
 import importlib
 import io
@@ -31,8 +30,6 @@ _COMMANDS = (
     "cases",
     "solvers",
 )
-# The settings of glibc's allocator that return freed memory to the system.
-_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 
 
 def program() -> int:
@@ -40,10 +37,6 @@ def program() -> int:
     # A model is millions of objects that all live to the end. Looking for garbage among them, as
     # they are made and again at exit, is a tenth of a run.
     gc.set_threshold(1_000_000)
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        # Ipopt frees its factors in each iteration. Having their pages zeroed anew takes 7 %.
-        mallopt(_M_MMAP_MAX, 0)
-        mallopt(_M_TRIM_THRESHOLD, -1)
     try:
         return main()
     finally:
