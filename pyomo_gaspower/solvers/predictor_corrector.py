@@ -44,12 +44,36 @@ _PATIENCE, _MANY_STALLS = 30, 8
 _MOST_DAMPING = 1.0
 
 
+def damped_moves(problem: Problem) -> Entries:
+    """The upper triangle of the quadratic form that damps a step, with the whole diagonal first.
+
+    Each variable's move is damped, unless only its differences from others matter, as with voltage
+    angles. Then those are damped. More flow on one line can turn hundreds of angles together, and
+    damping each of them would hold the steps well short of the optimum.
+    """
+    width, linear = problem.width, problem.constraints.linear
+    is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
+    is_free[problem.constraints.nonlinear_columns()] = False
+    # Flows in and out of a node also cancel, but any amount of them could circle undamped.
+    is_free[linear.columns[np.isin(linear.rows, problem.balances.columns)]] = False
+    terms = linear.where(is_free[linear.columns])
+    rows, columns, values = terms.where(np.lexsort((np.abs(terms.values), terms.rows)))
+    first = np.flatnonzero((rows[1:] == rows[:-1]) & (values[1:] == -values[:-1]))
+    ends = np.sort([columns[first], columns[first + 1]], axis=0)
+    differences = np.bincount(ends.ravel(), minlength=width)
+    # A variable with any other term, such as the reference angle, anchors the rest.
+    is_relative = (differences > 0) & (differences == np.bincount(columns, minlength=width))
+    every = np.arange(width)
+    diagonal = Entries.of(every, every, differences + ~is_relative)
+    return Entries.joined(diagonal, Entries.of(*ends, -1.0))
+
+
 class Steering:
     """The curvature that one run uses, and the watch over it."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._damping = 1e-6
+        self._damping, self._damped = 1e-6, damped_moves(problem)
         self._pipes = problem.constraints.renumbered(problem.pipes.rows)
         self._other_rows = np.setdiff1d(problem.constraints.nonlinear_rows(), problem.pipes.rows)
         self._others = problem.constraints.renumbered(self._other_rows)
@@ -60,10 +84,11 @@ class Steering:
     def curvature(self, x: np.ndarray, weights: np.ndarray) -> Entries:
         """The pipes' diagonal where it is positive, damped, and the other rows' exactly."""
         pipes = self._pipes.hessian(x, weights[self._problem.pipes.rows])
-        diagonal = np.maximum(sum_by(pipes.rows, pipes.values, len(x)), 0.0) + self._damping
-        columns = np.arange(len(x))
+        diagonal = np.maximum(sum_by(pipes.rows, pipes.values, len(x)), 0.0)
+        values = self._damping * self._damped.values
+        values[: len(x)] += diagonal
         others = self._others.hessian(x, weights[self._other_rows])
-        return Entries.joined(Entries(columns, columns, diagonal), others)
+        return Entries.joined(self._damped._replace(values=values), others)
 
     def watch(self, x: np.ndarray, row_duals: np.ndarray, violation: float) -> Outcome | None:
         """End a run that has converged, or that makes no progress."""
