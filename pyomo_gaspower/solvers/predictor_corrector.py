@@ -41,7 +41,9 @@ _REACH = 10.0
 # enough after many iterations without progress; and small enough to start damping.
 _EXACT, _GOOD, _FAIR, _NEAR = 1e-7, 3e-6, 3e-5, 1e-4
 _PATIENCE, _MANY_STALLS = 30, 8
-_MOST_DAMPING = 1.0
+_LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1.0
+# Two steps go the same way if the cosine of their angle is above this.
+_SAME_WAY = 0.9
 
 
 def damped_moves(problem: Problem) -> Entries:
@@ -73,7 +75,8 @@ class Steering:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._damping, self._damped = 1e-6, damped_moves(problem)
+        self._damping, self._damped = _LEAST_DAMPING, damped_moves(problem)
+        self._last_point, self._last_step = problem.start, np.zeros(problem.width)
         self._pipes = problem.constraints.renumbered(problem.pipes.rows)
         self._other_rows = np.setdiff1d(problem.constraints.nonlinear_rows(), problem.pipes.rows)
         self._others = problem.constraints.renumbered(self._other_rows)
@@ -114,9 +117,20 @@ class Steering:
         if violation <= CONVERGED and error <= enough:
             return "converged"
         distance = max(error / _GOOD, violation / CONVERGED)
-        if error < _NEAR and distance > self._last_distance / 2:
+        is_slow = error < _NEAR and distance > self._last_distance / 2
+        if self._goes_the_same_way(x) and is_slow and violation <= CONVERGED:
+            # The point creeps down a gentle slope, and damping is what makes it slow.
+            self._damping = max(self._damping / 3, _LEAST_DAMPING)
+        elif is_slow:
             # Flows near zero swing to and fro, at almost no cost, until they are damped.
             self._stalls += 1
             self._damping = min(3 * self._damping, _MOST_DAMPING)
         self._last_distance = distance
         return None
+
+    def _goes_the_same_way(self, x: np.ndarray) -> bool:
+        """Record the step to ``x``, and compare it with the one before."""
+        step, before = x - self._last_point, self._last_step
+        self._last_point, self._last_step = x.copy(), step
+        lengths = np.sqrt(np.square(step).sum() * np.square(before).sum())
+        return bool((step * before).sum() > _SAME_WAY * lengths)

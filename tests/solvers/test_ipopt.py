@@ -13,7 +13,7 @@ from pyomo_gaspower.algebra.translation import translate
 from pyomo_gaspower.solvers import ipopt
 from pyomo_gaspower.solvers.discovery import choose_ipopt
 from pyomo_gaspower.solvers.predictor_corrector import Steering
-from tests.support.networks import valley, valley_with_everything
+from tests.support.networks import gas_case, pipe, valley, valley_with_everything
 
 posix = pytest.mark.skipif(os.name == "nt", reason="the stand-in programs are shell scripts")
 
@@ -158,6 +158,32 @@ def test_the_steps_go_on_while_the_cost_improves_although_the_violation_does_not
 
 def test_steps_that_damping_has_frozen_are_given_up_at_once(monkeypatch):
     assert "failed" in watched(monkeypatch, [8e-5] * 15, 1e-5)
+
+
+@pytest.mark.parametrize("line_limit_mw", [None, 900])
+def test_many_buses_behind_a_weak_line_do_not_hold_the_steps_back(line_limit_mw):
+    towns = [f"town{k}" for k in range(300)]
+    links = [("far", "hub", 5.0), *(("hub", town, 0.1) for town in towns)]
+    case = gas_case(
+        ["field", "port"],
+        pipelines=[pipe("trunk", "field", "port", 50)],
+        gas_supplies=[{"id": "well", "node": "field", "max_kg_s": 90, "cost_per_kg": 0.2}],
+        gas_demands=[{"id": "homes", "node": "port", "demand_kg_s": 20}],
+        buses={"id": ["far", "hub", *towns]},
+        lines=[
+            {"id": b, "from_bus": a, "to_bus": b, "x_pu": x, "limit_mw": line_limit_mw}
+            for a, b, x in links
+        ],
+        generators=[
+            {"id": "cheap", "bus": "far", "max_mw": 800, "cost_per_mwh": 30.0},
+            {"id": "dear", "bus": "hub", "max_mw": 800, "cost_per_mwh": 30.1},
+        ],
+        power_demands=[{"id": town, "bus": town, "demand_mw": 2} for town in towns],
+    )
+    result = gp.solve(case, "ipopt", solver="embedded")
+    assert result.status == "solved"
+    assert result.objective == pytest.approx(20 * 3600 * 0.2 + 600 * 30.0, rel=1e-5)
+    assert not result.notes
 
 
 def test_a_line_search_goes_on_from_where_the_steps_stall(monkeypatch):
