@@ -61,13 +61,13 @@ def damped_moves(problem: Problem) -> Entries:
     terms = linear.where(is_free[linear.columns])
     rows, columns, values = terms.where(np.lexsort((np.abs(terms.values), terms.rows)))
     first = np.flatnonzero((rows[1:] == rows[:-1]) & (values[1:] == -values[:-1]))
-    ends = np.sort([columns[first], columns[first + 1]], axis=0)
-    differences = np.bincount(ends.ravel(), minlength=width)
+    low, high = np.sort([columns[first], columns[first + 1]], axis=0)
+    differences = np.bincount(np.concatenate([low, high]), minlength=width)
     # A variable with any other term, such as the reference angle, anchors the rest.
     is_relative = (differences > 0) & (differences == np.bincount(columns, minlength=width))
     every = np.arange(width)
     diagonal = Entries.of(every, every, differences + ~is_relative)
-    return Entries.joined(diagonal, Entries.of(*ends, -1.0))
+    return Entries.joined(diagonal, Entries.of(low, high, -1.0))
 
 
 class Steering:
