@@ -109,10 +109,12 @@ def _solver(
     dense = casadi.Sparsity.dense
     point, nothing, scalar, rows = dense(width), dense(0), dense(1), dense(height)
 
-    def function(name: str, inputs: Any, outputs: Any, evaluate: Callable[..., Any]) -> Any:
-        # An evaluation that is not a number ends Ipopt's step, and an answer of 1 ends its run.
-        failure = [1.0 if name == "on_iteration" else None] * len(outputs)
-        callbacks.append(_NumpyFunction(name, inputs, outputs, control.guarded(evaluate, failure)))
+    def function(
+        name: str, inputs: Any, outputs: Any, evaluate: Callable[..., Any], failure: float = np.nan
+    ) -> Any:
+        # An evaluation that is not a number ends Ipopt's step.
+        guarded = control.guarded(evaluate, [failure] * len(outputs))
+        callbacks.append(_NumpyFunction(name, inputs, outputs, guarded))
         return callbacks[-1]
 
     def hessian_entries(x: np.ndarray, cost_weight: np.ndarray, weights: np.ndarray) -> Entries:
@@ -154,6 +156,7 @@ def _solver(
             [{"x": point, "lam_g": rows}.get(name, unused) for name in casadi.nlpsol_out()],
             [scalar],
             lambda x, *rest: on_iteration(x, rest[casadi.nlpsol_out().index("lam_g") - 1]),
+            failure=1.0,  # This answer ends Ipopt's run.
         ),
         "ipopt": {"print_level": 0, "sb": "yes", **options},
         "print_time": False,
