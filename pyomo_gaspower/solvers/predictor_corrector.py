@@ -8,6 +8,7 @@ convergence, so a watch judges every iterate by the true optimality conditions.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class Steering:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._damping, self._damped = _LEAST_DAMPING, damped_moves(problem)
+        self._damping = _LEAST_DAMPING
         self._last_point, self._last_step = problem.start, np.zeros(problem.width)
         self._pipes = problem.constraints.renumbered(problem.pipes.rows)
         self._other_rows = np.setdiff1d(problem.constraints.nonlinear_rows(), problem.pipes.rows)
@@ -83,6 +84,11 @@ class Steering:
         self._last_error = self._last_distance = self._least_distance = np.inf
         self._least_error = np.inf
         self._stalls = self._since_best = 0
+
+    @cached_property
+    def _damped(self) -> Entries:
+        """Made on first use, because a line search takes the watch without the curvature."""
+        return damped_moves(self._problem)
 
     def curvature(self, x: np.ndarray, weights: np.ndarray) -> Entries:
         """The pipes' diagonal where it is positive, damped, and the other rows' exactly."""
@@ -118,7 +124,8 @@ class Steering:
             return "converged"
         distance = max(error / _GOOD, violation / CONVERGED)
         is_slow = error < _NEAR and distance > self._last_distance / 2
-        if self._goes_the_same_way(x) and is_slow and violation <= CONVERGED:
+        is_same_way = self._goes_the_same_way(x)
+        if is_slow and is_same_way and violation <= CONVERGED:
             # The point creeps down a gentle slope, and damping is what makes it slow.
             self._damping = max(self._damping / 3, _LEAST_DAMPING)
         elif is_slow:
