@@ -36,15 +36,9 @@ def solve_fpp(job: Job) -> Solution:
 
 
 def solve_slp(job: Job) -> Solution:
-    from pyomo_gaspower.solvers.clarabel import solve_cones
-    from pyomo_gaspower.solvers.highs import Highs
+    from pyomo_gaspower.methods.linear_steps import LinearSteps
 
-    highs = Highs(job.control)
-
-    def solve(program: ArrayProgram) -> Solution:
-        # On a linearised gas network, HiGHS's own interior-point method takes four times as long.
-        return highs.solve(program.without_cones(), lambda: solve_cones(program, job.control))
-
+    solve = LinearSteps(job.problem.balances, job.control)
     return pursue(job.problem, job.control, solve, "linear", job.max_iterations)
 
 
@@ -94,6 +88,7 @@ def pursue(
         penalty = float(pursuit.centre.penalty.max(initial=0.0))
         program, step = pursuit.program(form)
         found = solve(program)
+        solver = found.solver
         if found.outcome == "unbounded":
             # A penalty high enough would drown a cost that falls without the help of any slack.
             for side, (_, slack) in zip(SIDES, step.slacks, strict=True):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -43,12 +42,29 @@ class Highs:
         self._basis: Any = None
         self._basis_shape = (-1, -1)
 
-    def solve(self, problem: Problem, interior: Callable[[], Solution] | None = None) -> Solution:
-        """``interior`` solves the same by an interior-point method, should a basis be needed."""
-        is_known = self._basis_shape == (problem.height, problem.width)
-        basis = self._basis if is_known else None
-        if basis is None and interior is not None and problem.width > _LARGE:
-            basis = self._basis_near(problem, interior())
+    def lacks_start(self, problem: Problem) -> bool:
+        """Whether the problem is too large to be solved quickly without a basis, and has none."""
+        return problem.width > _LARGE and self._basis_shape != (problem.height, problem.width)
+
+    def start_near(self, problem: Problem, optimum: Solution) -> None:
+        """Turn an interior-point optimum into a basis by crossover, which may fail."""
+        highs, _ = self._loaded(problem)
+        if highs is None:
+            return
+        assert optimum.x is not None and optimum.row_duals is not None
+        x, slopes = optimum.x, problem.reduced_costs(optimum.x, optimum.row_duals)
+        # Of a bound's price and the distance from it, the smaller is on its way to zero.
+        at_bounds = [x - problem.lower < slopes, problem.upper - x < -slopes]
+        point = highspy.HighsSolution()
+        point.col_value = np.select(at_bounds, [problem.lower, problem.upper], x)
+        point.value_valid = True
+        with self._control.in_solver():
+            highs.crossover(point)
+        if highs.getBasis().valid:
+            self._basis, self._basis_shape = highs.getBasis(), (problem.height, problem.width)
+
+    def solve(self, problem: Problem) -> Solution:
+        basis = self._basis if self._basis_shape == (problem.height, problem.width) else None
         solution = self._run(problem, basis)
         # A basis can be too ill-conditioned for the next problem.
         if basis is not None and solution.outcome == "failed":
@@ -149,22 +165,6 @@ class Highs:
                 thread.join(0.1)
                 if self._control.should_stop:
                     highs.cancelSolve()
-
-    def _basis_near(self, problem: Problem, optimum: Solution) -> Any:
-        """A basis that is a few pivots from optimal, by crossover; or None."""
-        highs, _ = self._loaded(problem)
-        if highs is None or optimum.outcome != "converged":
-            return None
-        assert optimum.x is not None and optimum.row_duals is not None
-        x, slopes = optimum.x, problem.reduced_costs(optimum.x, optimum.row_duals)
-        # Of a bound's price and the distance from it, the smaller is on its way to zero.
-        at_bounds = [x - problem.lower < slopes, problem.upper - x < -slopes]
-        point = highspy.HighsSolution()
-        point.col_value = np.select(at_bounds, [problem.lower, problem.upper], x)
-        point.value_valid = True
-        with self._control.in_solver():
-            highs.crossover(point)
-        return highs.getBasis() if highs.getBasis().valid else None
 
     def _run(self, problem: Problem, basis: Any) -> Solution:
         highs, scale = self._loaded(problem)

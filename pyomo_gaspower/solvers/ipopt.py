@@ -46,7 +46,9 @@ def solve_nlp(
     # Rows of fixed variables hold, or the answer would be evident. They are only singular.
     rows = np.flatnonzero(rows_with_freedom(problem))
     reduced = _with_enough_freedom(problem.with_rows(rows))
-    common = {**OPTIONS, **_linear_algebra(problem), **_cost_scaling(reduced)}
+    common = OPTIONS | _linear_algebra(problem)
+    if len(reduced.pipes.rows):
+        common |= _cost_scaling(reduced)
     is_our_choice = options.keys() <= _NEUTRAL_OPTIONS
     is_steered = is_our_choice and len(reduced.pipes.rows) > 0
     if is_our_choice and _is_power_network(problem) and len(reduced.constraints.nonlinear_rows()):
@@ -74,6 +76,14 @@ def solve_nlp(
     return dataclasses.replace(
         solution, x=solution.x[: problem.width], row_duals=duals, notes=notes
     ).after(abandoned)
+
+
+def interior_optimum(problem: Problem, control: RunControl) -> Solution:
+    """Predictor-corrector steps alone, for a caller who has another solver should they fail."""
+    options = OPTIONS | _linear_algebra(problem) | _cost_scaling(problem)
+    options |= predictor_corrector.OPTIONS | for_ipopt.options()
+    steering = Steering(problem)
+    return run_ipopt(problem, options, control, curvature=steering.curvature, watch=steering.watch)
 
 
 def _quick_tries(
@@ -149,7 +159,7 @@ def _linear_algebra(problem: Problem) -> dict[str, int]:
 def _cost_scaling(problem: Problem) -> dict[str, float]:
     """Bring the steepest price to 100, unless it dwarfs the others, as a penalty may."""
     prices = problem.price_levels(problem.start)
-    if prices is None or not len(problem.pipes.rows):
+    if prices is None:
         return {}
     typical, highest = prices
     return {"nlp_scaling_obj_target_gradient": 100 * max(highest / (1000 * typical), 1.0)}

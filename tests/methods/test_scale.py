@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import pyomo_gaspower as gp
+from pyomo_gaspower.solvers import highs
 from tests.support.networks import METHODS, valley
 from tests.support.small_networks import timed
 
@@ -73,8 +74,10 @@ def test_a_small_grid_behind_a_large_one(load):
     assert gp.solve(m).status == ("solved" if load < 1 else "infeasible")
 
 
-@pytest.mark.parametrize("method", CENTRAL)
-def test_a_shortage_spread_over_many_nodes(method):
+@pytest.mark.parametrize(("method", "is_large"), [*((m, False) for m in CENTRAL), ("slp", True)])
+def test_a_shortage_spread_over_many_nodes(method, is_large, monkeypatch):
+    if is_large:
+        monkeypatch.setattr(highs, "_LARGE", 0)
     m = line("transmission", 0.2, pipes=130)
     m.well.flow[0].bounds = 60.005, 60.005
     result = gp.solve(m, method)
