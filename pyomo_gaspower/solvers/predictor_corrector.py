@@ -118,7 +118,8 @@ class Steering:
         """End a run that has converged. Ipopt's own test may never pass where flows are zero."""
         problem = self._problem
         error = problem.optimality_error(x, row_duals, _REACH) / max(abs(problem.cost(x)), 1.0)
-        slowing, self._last_error = error > self._last_error / 3, error
+        slowing, worsens = error > self._last_error / 3, error > max(self._last_error, _GOOD)
+        self._last_error = error
         enough = _FAIR if self._stalls >= _MANY_STALLS else _GOOD if slowing else _EXACT
         if violation <= CONVERGED and error <= enough:
             return "converged"
@@ -131,7 +132,9 @@ class Steering:
         elif is_slow:
             # Flows near zero swing to and fro, at almost no cost, until they are damped.
             self._stalls += 1
-            self._damping = min(3 * self._damping, _MOST_DAMPING)
+            # Damping shows in the optimality error. If that rises, more would freeze the point.
+            if not worsens:
+                self._damping = min(3 * self._damping, _MOST_DAMPING)
         self._last_distance = distance
         return None
 

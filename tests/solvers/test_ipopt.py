@@ -160,6 +160,10 @@ def test_steps_that_damping_has_frozen_are_given_up_at_once(monkeypatch):
     assert "failed" in watched(monkeypatch, [8e-5] * 15, 1e-5)
 
 
+def test_an_error_that_rises_is_not_damped_until_the_steps_freeze(monkeypatch):
+    assert not any(watched(monkeypatch, [4e-5 * 1.05**k for k in range(15)], 1e-5))
+
+
 @pytest.mark.parametrize("line_limit_mw", [None, 900])
 def test_many_buses_behind_a_weak_line_do_not_hold_the_steps_back(line_limit_mw):
     towns = [f"town{k}" for k in range(300)]
