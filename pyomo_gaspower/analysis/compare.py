@@ -12,7 +12,7 @@ from pyomo_gaspower.algebra.translation import translate
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.errors import InputError, require_choice
 from pyomo_gaspower.methods.routes import METHODS
-from pyomo_gaspower.methods.solve import forget_solution, solve
+from pyomo_gaspower.methods.solve import earlier_duals, forget_solution, solve
 from pyomo_gaspower.results.result import Result
 from pyomo_gaspower.transforms.build import as_model
 from pyomo_gaspower.transforms.connect import connect
@@ -91,7 +91,8 @@ def _share_bound(solved: Any, results: Sequence[Result], control: RunControl) ->
     from pyomo_gaspower.methods.bound import Target, lower_bound
 
     translation = translate(solved, scaled=True)
-    target = Target.of(translation.problem.start, RunControl(), long=False)
+    held = translation.problem.start, earlier_duals(solved, translation)
+    target = Target.of(*held, RunControl(), long=False)
     bound = lower_bound(translation.problem, control, target)
     for result in results:
         if bound.value is None:

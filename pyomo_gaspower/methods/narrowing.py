@@ -6,6 +6,7 @@ import dataclasses
 
 import numpy as np
 
+from pyomo_gaspower.algebra.neighbourhoods import Neighbourhoods
 from pyomo_gaspower.algebra.parallel_pipes import parallels
 from pyomo_gaspower.algebra.polyhedral import Polyhedral
 from pyomo_gaspower.algebra.presolve import reduced
@@ -20,11 +21,16 @@ from pyomo_gaspower.tolerances import CONVERGED, ROUNDING, SAME_COST
 _MOST_BALANCES = 1000
 # About how many rows the linear relaxation has for each pipe law.
 _ROWS_PER_LAW = 8
+_ITERATIONS_TO_LOAD = 50
+
+
+def relaxation_rows(problem: Problem) -> int:
+    return problem.height + _ROWS_PER_LAW * len(problem.pipes.rows)
 
 
 def relaxation_work(problem: Problem) -> int:
     """Simplex iterations times rows to solve the linear relaxation: about one iteration a row."""
-    return (problem.height + _ROWS_PER_LAW * len(problem.pipes.rows)) ** 2
+    return relaxation_rows(problem) ** 2
 
 
 def narrowed(problem: Problem, control: RunControl, *, for_branching: bool = False) -> Problem:
@@ -68,9 +74,36 @@ def narrowed_below(
     program.cap_cost(cost + SAME_COST * max(abs(cost), 1.0))
     linear = program.without_cones()
     lower, upper, iterations = Highs(control).ranges(linear, columns, work / linear.height, end_s)
+    return _with_bounds(problem, lower, upper), iterations * linear.height
+
+
+def narrowed_locally(
+    problem: Problem, size: int, columns: np.ndarray, control: RunControl, work: float, end_s: float
+) -> tuple[Problem, float]:
+    """With each of ``columns`` held to what the ``size`` nearest rows of the relaxation allow.
+
+    Most of what limits a flow lies within a few pipes and steps of it. Also returns how much of
+    ``work`` that took.
+    """
+    relaxation = Polyhedral(problem, tie_all=True)
+    program = ArrayProgram(relaxation.outline)
+    relaxation.add_to(program)
+    neighbourhoods, highs = Neighbourhoods(program.without_cones()), Highs(control)
+    lower, upper, spent = problem.lower.copy(), problem.upper.copy(), 0.0
+    for column in columns.tolist():
+        if spent > work or control.should_stop or control.elapsed_s > end_s:
+            break
+        part, place = neighbourhoods.around(column, size)
+        least, most, iterations = highs.ranges(part, np.array([place]), end_s=end_s)
+        lower[column], upper[column] = least[place], most[place]
+        # Loading the rows is work too, even if presolve leaves nothing to iterate on.
+        spent += (iterations + _ITERATIONS_TO_LOAD) * part.height
+    return _with_bounds(problem, lower, upper), spent
+
+
+def _with_bounds(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem:
     found = dataclasses.replace(problem, lower=lower[: problem.width], upper=upper[: problem.width])
-    implied = propagated(_with_margins(found, problem))
-    return _with_margins(implied, problem), iterations * linear.height
+    return _with_margins(propagated(_with_margins(found, problem)), problem)
 
 
 def _with_margins(found: Problem, given: Problem) -> Problem:

@@ -114,7 +114,8 @@ class _Search:
             if not self._keep(exact, job.problem, "start") or self._best is None:
                 return exact
             self._answered.add(b"")
-            self._add_convex_bound(Target.of(self._best_point(), self._control, True, self._gap))
+            target = Target.of(self._best_point(), exact.row_duals, self._control, True, self._gap)
+            self._add_convex_bound(target)
         elif len(self._flows) and not self._is_linear:
             # Ipopt often finds the sides of either-or rows by itself, and gives the answer to beat.
             self._solve_as_given()

@@ -144,7 +144,7 @@ def prepared(model: Any, method: str, control: RunControl, **choices: Any) -> Jo
     if not chooses:
         translation.require_fixed_integers(f"the method {method}")
     ipopt = Ipopt(None if method == "fpp" else choices.get("solver"))
-    duals = _earlier_duals(model, translation)
+    duals = earlier_duals(model, translation)
     return Job(
         model, Places(model), translation, method, control, ipopt, earlier_duals=duals, **choices
     )
@@ -158,7 +158,7 @@ def _bounded(job: Job, solution: Solution, tight: bool) -> Any:
         return None
     target = None
     if solution.x is not None and solution.valid_cost(job.problem) < np.inf:
-        target = Target.of(solution.x, job.control, long=tight)
+        target = Target.of(solution.x, solution.row_duals, job.control, long=tight)
     bound = lower_bound(job.problem, job.control, target)
     if bound.proves_infeasible:
         solution.outcome, solution.message = "proven infeasible", bound.reason
@@ -221,7 +221,8 @@ def forget_solution(model: Any) -> None:
     model.private_data().pop("duals", None)
 
 
-def _earlier_duals(model: Any, translation: Translation) -> np.ndarray | None:
+def earlier_duals(model: Any, translation: Translation) -> np.ndarray | None:
+    """The row duals of the model's last solution, if it has one."""
     if "duals" not in model.private_data():
         return None
     constraints, duals = model.private_data()["duals"]
