@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import value
+from pyomo.core.base.expression import ExpressionData, ScalarExpression
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
@@ -16,10 +17,11 @@ from pyomo_gaspower.algebra.functions import Entries, Functions, Products
 from pyomo_gaspower.algebra.shapes import Term, UnsupportedExpression, traced
 from pyomo_gaspower.components.declarations import meaning_of
 from pyomo_gaspower.components.followers import TieData
-from pyomo_gaspower.components.members import SUMS
+from pyomo_gaspower.components.members import bounds_of
 from pyomo_gaspower.errors import InputError
 
-_SUMS = SUMS | {nodes.NPV_SumExpression}
+_SUMS = {nodes.LinearExpression, nodes.SumExpression, nodes.NPV_SumExpression}
+_NAMED = {ExpressionData, ScalarExpression}
 _SIMPLE = {nodes.PowExpression, nodes.DivisionExpression, nodes.ProductExpression}
 _NEGATIONS = {nodes.NegationExpression, nodes.NPV_NegationExpression}
 
@@ -52,7 +54,7 @@ class Columns:
     def bounds_and_start(self, idle: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         variables = self.variables
         # NumPy reads None as NaN.
-        bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)
+        bounds = np.array(list(map(bounds_of, variables)), dtype=float).reshape(-1, 2)
         values = np.array([variable.value for variable in variables], dtype=float)
         fixed = np.array([variable.fixed for variable in variables], dtype=bool)
         problems = [
@@ -69,10 +71,6 @@ class Columns:
         return lower, upper, np.clip(np.where(np.isfinite(values), values, 0.0), lower, upper)
 
 
-def _is_constant(term: Any) -> bool:
-    return term.__class__ in native_numeric_types or not term.is_potentially_variable()
-
-
 class Collector:
     """Sorts the terms of expressions into those of :class:`Functions`.
 
@@ -81,6 +79,8 @@ class Collector:
     """
 
     def __init__(self, columns: Columns) -> None:
+        #: Those that were read through.
+        self.named_expressions: list[Any] = []
         self._columns = columns
         self._constants: list[float] = []
         self._row_ends: list[int] = []
@@ -128,30 +128,45 @@ class Collector:
             kind = term.__class__
             if kind is nodes.MonomialTermExpression:
                 weight, variable = term.args
-                variables.append(variable)
-                values.append(factor * (weight if weight.__class__ is float else value(weight)))
+                if weight.__class__ in native_numeric_types:
+                    variables.append(variable)
+                    values.append(factor * weight)
+                else:
+                    self._add_other(term, factor)
             elif kind is VarData:
                 variables.append(term)
                 values.append(factor)
-            elif kind is float:
-                self._constants[-1] += factor * term
-            elif kind is ParamData:
-                self._constants[-1] += factor * term()
             elif kind in _SUMS:
                 self._add(term.args, factor)
+            elif kind in _NAMED:
+                self.named_expressions.append(term)
+                self._add(term.args, factor)
+            elif kind in native_numeric_types:
+                self._constants[-1] += factor * term
             elif kind in _NEGATIONS:
                 self._add(term.args, -factor)
-            elif kind in _SIMPLE and self._add_simple_nonlinear(term, factor):
-                pass
-            elif _is_constant(term):
-                self._constants[-1] += factor * value(term)
-            elif term.is_variable_type():
-                variables.append(term)
-                values.append(factor)
-            elif term.is_named_expression_type():
-                self._add(term.args, factor)
-            elif not self._add_smooth(term, factor):
-                self._add_general(term, factor)
+            elif not (kind in _SIMPLE and self._add_simple_nonlinear(term, factor)):
+                self._add_other(term, factor)
+
+    def _add_other(self, term: Any, factor: float) -> None:
+        """Take a term that may depend on a parameter's value, or on which variables are fixed."""
+        if term.__class__ is ParamData:
+            self._constants[-1] += factor * term()
+        elif term.__class__ is nodes.MonomialTermExpression:
+            self._add(term.args[1:], factor * value(term.args[0]))
+        elif self._is_constant(term):
+            self._constants[-1] += factor * value(term)
+        elif term.is_variable_type():
+            self._linear_variables.append(term)
+            self._linear_values.append(factor)
+        elif term.is_named_expression_type():
+            self._add(term.args, factor)
+        elif not self._add_smooth(term, factor):
+            self._add_general(term, factor)
+
+    @staticmethod
+    def _is_constant(term: Any) -> bool:
+        return term.__class__ in native_numeric_types or not term.is_potentially_variable()
 
     def _add_simple_nonlinear(self, term: Any, factor: float) -> bool:
         row, kind = len(self._constants) - 1, term.__class__
@@ -161,12 +176,12 @@ class Collector:
                 column = self._columns.of(base)
                 self._products.append((row, column, column, factor))
                 return True
-        elif kind is nodes.DivisionExpression and _is_constant(term.args[1]):
+        elif kind is nodes.DivisionExpression and self._is_constant(term.args[1]):
             self._add(term.args[:1], factor / value(term.args[1]))
             return True
         elif kind is nodes.ProductExpression:
             for one, other in (term.args, term.args[::-1]):
-                if _is_constant(one):
+                if self._is_constant(one):
                     if weight := value(one):
                         self._add((other,), factor * weight)
                     return True
@@ -175,7 +190,8 @@ class Collector:
                 if other.__class__ is nodes.AbsExpression:
                     scaled = one.__class__ is nodes.MonomialTermExpression
                     weight, variable = one.args if scaled else (1.0, one)
-                    if _is_variable(variable) and other.args[0] is variable:
+                    is_square = _is_variable(variable) and other.args[0] is variable
+                    if is_square and self._is_constant(weight):
                         column = self._columns.of(variable)
                         self._signed_squares.append((row, column, factor * value(weight)))
                         return True
@@ -241,9 +257,8 @@ class Collector:
         for terms in (result.linear, result.products, result.signed_squares):
             broken.update(terms.rows[~np.isfinite(terms.values)])
         if broken:
-            raise InputError(
-                f"{owners[row].name} holds a number that is not finite" for row in broken
-            )
+            names = dict.fromkeys(owners[row].name for row in sorted(broken))
+            raise InputError(f"{name} holds a number that is not finite" for name in names)
         return result
 
     def _smooth_terms(self) -> Any:

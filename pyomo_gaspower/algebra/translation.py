@@ -1,4 +1,4 @@
-"""Translate a Pyomo model into a :class:`Problem`, once."""
+"""Translate a Pyomo model into a :class:`Problem`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import collections
 import contextlib
 import dataclasses
 import functools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +18,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.var import VarData
 
 from pyomo_gaspower.algebra.collector import Collector, Columns
+from pyomo_gaspower.algebra.constraint_rows import ConstraintRows
 from pyomo_gaspower.algebra.functions import Entries, Functions
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.scaling import Scaling, scaling_of
@@ -143,25 +143,17 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
     resting = resting_choices(blocks)
     with PauseGC(), _freed(resting if choosing else ()):
         constraints = active_members(scopes, Constraint)
-        rows, cost = Collector(columns), Collector(columns)
-        row_lower, row_upper = [], []
-        for constraint in constraints:
-            try:
-                lower, upper = rows.add_constraint(constraint)
-            except (ValueError, ArithmeticError) as error:
-                raise InputError(f"{constraint.name} cannot be evaluated: {error}") from error
-            row_lower.append(-math.inf if lower is None else lower)
-            row_upper.append(math.inf if upper is None else upper)
+        rows, cost = ConstraintRows(model, constraints, columns), Collector(columns)
         try:
             cost.add_row(0.0 if objective is None else objective.expr, float(sense))
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{objectives[0].name} cannot be evaluated: {error}") from error
         ports = [ports_of(block) for block in blocks]
-        functions = cost.functions(objectives), rows.functions(constraints)
+        functions = cost.functions(objectives), rows.functions()
         problem = Problem(
             *functions,
-            np.array(row_lower, dtype=float),
-            np.array(row_upper, dtype=float),
+            rows.lower,
+            rows.upper,
             *columns.bounds_and_start(_idle_columns(model, blocks, columns)),
             columns.integers(),
             _balances(blocks, ports, constraints),

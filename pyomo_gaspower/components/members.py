@@ -17,8 +17,8 @@ from pyomo.core.base.set import SetData
 from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.core.expr import numeric_expr as nodes
 
-#: A named expression is a sum of one term.
-SUMS = {ExpressionData, ScalarExpression, nodes.LinearExpression, nodes.SumExpression}
+# A named expression is a sum of one term.
+_SUMS = {ExpressionData, ScalarExpression, nodes.LinearExpression, nodes.SumExpression}
 _PRODUCTS = {nodes.MonomialTermExpression, nodes.ProductExpression, nodes.NPV_ProductExpression}
 
 
@@ -97,11 +97,25 @@ def number_of(amount: Any) -> float:
     elif kind in _PRODUCTS:
         one, other = amount.args
         return (one if one.__class__ is float else number_of(one)) * number_of(other)
-    elif kind in SUMS:
+    elif kind in _SUMS:
         return sum(map(number_of, amount.args))
+    elif kind is nodes.NPV_MaxExpression:
+        return max(map(number_of, amount.args))
     else:
         number = value(amount, exception=False)
     return math.nan if number is None else number
+
+
+def bounds_of(variable: Any) -> tuple[float | None, float | None]:
+    """``variable.bounds``, with a short cut for a real variable whose limits are finite."""
+    if variable.__class__ is VarData and variable._domain is Reals:
+        lower, upper = variable._lb, variable._ub
+        if upper is not None and upper.__class__ is not float:
+            upper = number_of(upper)
+        is_plain = lower is None or (lower.__class__ in (float, int) and math.isfinite(lower))
+        if is_plain and (upper is None or math.isfinite(upper)):
+            return lower, upper
+    return variable.bounds
 
 
 def by_index(component: Any) -> Mapping[Any, Any]:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -5,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyomo_gaspower as gp
+from pyomo_gaspower.algebra import constraint_rows
 from pyomo_gaspower.algebra.splitting import split_products
 from pyomo_gaspower.algebra.translation import translate
 from tests.support.networks import valley_with_everything
@@ -54,6 +57,66 @@ def test_values_and_derivatives_of_any_expression(formula):
     split, products = split_products(rows.products), rows.products
     quadratic = products.values @ (x[products.left] * x[products.right])
     assert split.weights @ split.roots(x) ** 2 == pytest.approx(quadratic)
+
+
+EDITS = [
+    "m.p = 2.5",
+    "m.p = 0",
+    "m.fixed.fix(-0.6)",
+    "m.fixed.unfix()",
+    "m.x[0].fix(0.9)",
+    "m.named.set_value(m.x[0] * m.x[1] + m.inner)",
+    "m.named += m.p * m.x[2]",
+    "m.inner.set_value(3 * m.x[1])",
+    "m.row.set_value(m.row.body + m.x[1] >= m.p)",
+    "m.row.set_value((-m.p, m.row.body, 4))",
+    "m.rows.add(m.inner + m.fixed == 2)",
+    "m.rows[1].deactivate()",
+    "m.rows[1].activate()",
+    "m.x[1].setub(m.p)",
+]
+
+
+@given(FORMULAS, st.lists(st.sampled_from(EDITS), min_size=1, max_size=5))
+@settings(max_examples=200)
+def test_a_model_that_is_read_again_shows_every_edit(formula, edits):
+    m = model_of(formula)
+    m.inner = pyo.Expression(expr=m.x[0] + 1)
+    m.rows = pyo.ConstraintList()
+    m.rows.add(m.x[0] * (2 * m.fixed + 3 * m.x[1]) + m.inner <= 7)
+    translate(m)
+    for edit in edits:
+        exec(edit)
+        translation = translate(m)
+        problem, rows = translation.problem, translation.constraints
+        assert rows == list(m.component_data_objects(pyo.Constraint, active=True))
+        x = np.array([variable.value for variable in translation.variables])
+        assert problem.constraints(x) == pytest.approx([pyo.value(row.body) for row in rows])
+        assert problem.row_lower.tolist() == [-np.inf if r.lb is None else r.lb for r in rows]
+        assert problem.row_upper.tolist() == [np.inf if r.ub is None else r.ub for r in rows]
+        for variable, upper in zip(translation.variables, problem.upper, strict=True):
+            assert variable.fixed or upper == (np.inf if variable.ub is None else variable.ub)
+
+
+def test_new_demands_need_no_new_reading_and_give_the_problem_of_a_fresh_model(monkeypatch):
+    solved, fresh = (gp.build_model(valley_with_everything()) for _ in range(2))
+    translate(solved)
+    for model in (solved, fresh):
+        for block in model.gas_demands.values():
+            block.demand[0] *= 1.02
+    expected = translate(fresh).problem
+    monkeypatch.setattr(constraint_rows._Kept, "__init__", lambda *_: pytest.fail("read again"))
+    found = translate(solved).problem
+    assert np.array_equal(found.constraints(found.start), expected.constraints(expected.start))
+    assert np.array_equal(found.upper, expected.upper)
+
+
+@pytest.mark.parametrize("copied", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])
+def test_a_copy_is_read_for_itself(copied):
+    m = model_of("m.named * m.p")
+    translate(m)
+    copy = copied(m)
+    assert all(variable.model() is copy for variable in translate(copy).variables)
 
 
 def test_every_row_of_a_network_agrees_with_pyomo():

@@ -1,0 +1,139 @@
+"""Read a model's constraints, and keep for the next solve whatever only an edit can change.
+
+Pyomo's expressions are immutable, apart from named ones. So while a model has the same relations
+and named expressions, only the terms with parameters or with variables that may be fixed need to be
+read again.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
+
+from pyomo_gaspower.algebra.collector import Collector, Columns
+from pyomo_gaspower.algebra.functions import Entries, Functions, Products, sum_by
+from pyomo_gaspower.errors import InputError
+
+_ORDINARY = {ConstraintData, ScalarConstraint}
+
+
+class ConstraintRows:
+    """The constraints as they are now, with their ``lower`` and ``upper`` limits."""
+
+    def __init__(self, model: BlockData, constraints: list[Any], columns: Columns) -> None:
+        memory = model.private_data()
+        if memory.get("kept") is None or not memory["kept"].describes(constraints):
+            memory["kept"] = _Kept(constraints)
+        kept = self._kept = memory["kept"]
+        self._columns, self._rest = columns, Collector(columns)
+        columns.of_each(kept.variables[: kept.nonlinear_variables])
+        self.lower, self.upper = kept.lower.copy(), kept.upper.copy()
+        for row, term, factor in kept.postponed:
+            try:
+                if term is None:
+                    lower, upper = self._rest.add_constraint(constraints[row])
+                    self.lower[row] = -math.inf if lower is None else lower
+                    self.upper[row] = math.inf if upper is None else upper
+                else:
+                    self._rest.add_row(term, factor)
+            except (ValueError, ArithmeticError) as error:
+                raise _unreadable(constraints[row], error) from error
+
+    def functions(self) -> Functions:
+        kept, height = self._kept, len(self.lower)
+        columns = np.array(self._columns.of_each(kept.variables), dtype=np.int64)
+        known = kept.functions.renumbered(np.arange(height), columns)
+        rows = np.array([row for row, _, _ in kept.postponed], dtype=np.int64)
+        rest = self._rest.functions([kept.constraints[row] for row, _, _ in kept.postponed])
+
+        def moved(terms: Any) -> Any:
+            return terms._replace(rows=rows[terms.rows])
+
+        products = Products.joined(known.products, moved(rest.products))
+        return Functions(
+            known.constants + sum_by(rows, rest.constants, height),
+            Entries.joined(known.linear, moved(rest.linear)).summed(),
+            products.where(np.argsort(products.rows, kind="stable")),
+            Entries.joined(known.signed_squares, moved(rest.signed_squares)).summed(),
+            None if rest.smooth is None else rest.smooth.renumbered(rows, None),
+        )
+
+
+class _Kept:
+    """The terms and limits that are plain numbers, with columns of their own."""
+
+    def __init__(self, constraints: list[Any]) -> None:
+        columns = Columns()
+        collector, limits = _NumbersOnly(columns), []
+        for constraint in constraints:
+            try:
+                limits.append(collector.add_constraint(constraint))
+            except (ValueError, ArithmeticError) as error:
+                raise _unreadable(constraint, error) from error
+        # NumPy reads None as NaN.
+        lower, upper = np.array(limits, dtype=float).reshape(-1, 2).T
+        self.lower, self.upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
+        self.constraints, self.postponed = list(constraints), collector.postponed
+        #: How many of ``variables`` stand in nonlinear terms. They come first.
+        self.nonlinear_variables = len(columns.variables)
+        self.functions, self.variables = collector.functions(constraints), columns.variables
+        self._editable = [c for c in constraints if c.__class__ in _ORDINARY]
+        self._editable += collector.named_expressions
+        self._contents = [part.expr for part in self._editable]
+
+    def describes(self, constraints: Sequence[Any]) -> bool:
+        return _are_same(self.constraints, constraints) and _are_same(
+            self._contents, [part.expr for part in self._editable]
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A clone or a pickle of the model is quicker without it."""
+        return type(None), ()
+
+
+class _NumbersOnly(Collector):
+    """Takes what no parameter and no fixed variable affects, and lists the rest."""
+
+    def __init__(self, columns: Columns) -> None:
+        super().__init__(columns)
+        #: Each is a row, a term and its factor. The term None stands for the whole constraint.
+        self.postponed: list[tuple[int, Any, float]] = []
+
+    def add_constraint(self, constraint: Any) -> tuple[float | None, float | None]:
+        if constraint.__class__ in _ORDINARY:
+            lower, body, upper = constraint.to_bounded_expression()
+            if _is_plain_limit(lower) and _is_plain_limit(upper):
+                self.add_row(body, 1.0)
+                return lower, upper
+        self.add_row(0.0, 1.0)
+        self._add_other(None, 1.0)
+        return None, None
+
+    def _add_other(self, term: Any, factor: float) -> None:
+        self.postponed.append((len(self._constants) - 1, term, factor))
+
+    def _add_products(self, variable: Any, total: Any, factor: float) -> bool:
+        return False
+
+    @staticmethod
+    def _is_constant(term: Any) -> bool:
+        return term.__class__ in native_numeric_types
+
+
+def _is_plain_limit(limit: Any) -> bool:
+    return limit is None or (limit.__class__ in native_numeric_types and math.isfinite(limit))
+
+
+def _are_same(earlier: Sequence[Any], now: Sequence[Any]) -> bool:
+    return len(earlier) == len(now) and all(map(operator.is_, earlier, now))
+
+
+def _unreadable(constraint: Any, error: Exception) -> InputError:
+    return InputError(f"{constraint.name} cannot be evaluated: {error}")
