@@ -1,9 +1,11 @@
 """How time and memory grow with the horizon and the network, and what a second solve saves."""
 
+import gc
 import time
 
 import pyomo_gaspower as gp
 from benchmarks.harness import FINE, as_flags, case_label, folders, print_table, run_command
+from pyomo_gaspower.solvers.ldl import factors
 
 
 def growth():
@@ -30,18 +32,29 @@ def raise_demand(model):
             block.demand[t] *= 1.02
 
 
+def again_and_cold(folder, grid):
+    """The two results, and the seconds of the cold one with reading and building."""
+    model = gp.build_model(gp.read_case(folder), **grid)
+    gp.solve(model, solver="embedded")
+    raise_demand(model)
+    warm = gp.solve(model, solver="embedded")
+    # The cold solve must neither pay for collecting the first model, nor inherit its ordering.
+    del model
+    gc.collect()
+    factors._analysed.cache_clear()
+    started = time.perf_counter()
+    model = gp.build_model(gp.read_case(folder), **grid)
+    built_s = time.perf_counter() - started
+    raise_demand(model)
+    cold = gp.solve(model, solver="embedded")
+    return warm, cold, built_s + cold.seconds
+
+
 def second_solves():
     for wanted, grid in (("gaslib135-ieee118", {}), ("gaslib40-ieee24", FINE), ("100x100", {})):
         for name, folder in folders(wanted):
-            model = gp.build_model(gp.read_case(folder), **grid)
-            gp.solve(model, solver="embedded")
-            raise_demand(model)
-            warm = gp.solve(model, solver="embedded")
-            started = time.perf_counter()
-            model = gp.build_model(gp.read_case(folder), **grid)
-            raise_demand(model)
-            cold = gp.solve(model, solver="embedded")
-            from_files_s = time.perf_counter() - started
+            runs = [again_and_cold(folder, grid) for _ in range(7)]
+            warm, cold, from_files_s = sorted(runs, key=lambda run: run[2] / run[0].seconds)[3]
             process_s = run_command(folder, "--solver=embedded", *as_flags(grid))["wall"]
             yield {
                 "Case": case_label(name, grid),
