@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_gaspower.algebra.functions import Entries, sum_by
+from pyomo_gaspower.algebra.functions import ByRow, Entries, sum_by
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,7 @@ class Affine:
 
     def __getitem__(self, selection: np.ndarray) -> Affine:
         wanted = np.arange(len(self))[selection]
-        by_row = self.entries.where(np.argsort(self.entries.rows, kind="stable"))
-        starts = np.searchsorted(by_row.rows, np.arange(len(self) + 1))
-        counts = np.diff(starts)[wanted]
-        offsets = np.repeat(starts[wanted] - (np.cumsum(counts) - counts), counts)
-        _, columns, values = by_row.where(offsets + np.arange(counts.sum()))
-        rows = np.repeat(np.arange(len(wanted)), counts)
-        return Affine(Entries(rows, columns, values), self.constants[wanted])
+        return Affine(ByRow(self.entries, len(self)).of(wanted), self.constants[wanted])
 
 
 def totals(groups: np.ndarray, terms: Any, size: int) -> Any:

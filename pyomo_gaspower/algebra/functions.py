@@ -64,6 +64,21 @@ class Entries(NamedTuple):
 _NO_ENTRIES = Entries.of()
 
 
+class ByRow:
+    """A matrix whose rows can be looked up in a time that its size does not affect."""
+
+    def __init__(self, entries: Entries, height: int) -> None:
+        self._entries = entries.where(np.argsort(entries.rows, kind="stable"))
+        self._starts = np.searchsorted(self._entries.rows, np.arange(height + 1))
+
+    def of(self, rows: np.ndarray) -> Entries:
+        """The matrix of these rows, numbered in their order."""
+        counts = self._starts[rows + 1] - self._starts[rows]
+        offsets = np.repeat(self._starts[rows + 1] - np.cumsum(counts), counts)
+        found = self._entries.where(offsets + np.arange(len(offsets)))
+        return found._replace(rows=np.repeat(np.arange(len(rows)), counts))
+
+
 class Products(NamedTuple):
     """Terms value·x[left]·x[right] of the given rows."""
 

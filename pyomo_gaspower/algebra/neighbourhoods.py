@@ -7,24 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_gaspower.algebra.functions import Entries, Functions
+from pyomo_gaspower.algebra.functions import ByRow, Entries, Functions
 from pyomo_gaspower.algebra.problem import Problem
 
 # A longer row, such as a cap on all emissions, would make everything a neighbour of everything.
 _LONGEST_ROW = 100
-
-
-class _Grouped:
-    """A matrix whose entries can be looked up by row, in a time that its size does not affect."""
-
-    def __init__(self, entries: Entries, height: int) -> None:
-        self._entries = entries.where(np.argsort(entries.rows, kind="stable"))
-        self._starts = np.searchsorted(self._entries.rows, np.arange(height + 1))
-
-    def of(self, rows: np.ndarray) -> Entries:
-        counts = self._starts[rows + 1] - self._starts[rows]
-        offsets = np.repeat(self._starts[rows + 1] - np.cumsum(counts), counts)
-        return self._entries.where(offsets + np.arange(len(offsets)))
 
 
 class Neighbourhoods:
@@ -32,10 +19,10 @@ class Neighbourhoods:
         self._linear, terms = linear, linear.constraints.linear
         is_short = np.bincount(terms.rows, minlength=linear.height) <= _LONGEST_ROW
         rows, columns, values = terms = terms.where(is_short[terms.rows])
-        self._by_row = _Grouped(terms, linear.height)
+        self._by_row = ByRow(terms, linear.height)
         # A fixed variable passes nothing on from one row to the next.
         links = Entries(columns, rows, values).where((linear.lower < linear.upper)[columns])
-        self._by_column = _Grouped(links, linear.width)
+        self._by_column = ByRow(links, linear.width)
 
     def around(self, column: int, size: int) -> tuple[Problem, int]:
         """The ``size`` rows that are fewest steps from a column, and its place in their program."""
@@ -45,9 +32,7 @@ class Neighbourhoods:
             rows, ring = np.union1d(rows, further), np.unique(self._by_row.of(further).columns)
         terms, whole = self._by_row.of(rows), self._linear
         columns = np.union1d(terms.columns, [column])
-        own = Entries(
-            rows.searchsorted(terms.rows), columns.searchsorted(terms.columns), terms.values
-        )
+        own = terms._replace(columns=columns.searchsorted(terms.columns))
         part = Problem(
             Functions(np.zeros(1), Entries.of()),
             Functions(whole.constraints.constants[rows], own),
