@@ -25,6 +25,12 @@ def test_it_reaches_the_cost_of_the_default_method(seed):
     assert by_slp.objective == pytest.approx(gp.solve(case).objective, rel=1e-5)
 
 
+def test_slp_from_an_interior_point_reaches_the_cost_of_ipopt():
+    by_slp, by_ipopt = (gp.solve(belgian(), method) for method in ("slp", "auto"))
+    assert by_slp.status == "solved"
+    assert by_slp.objective == pytest.approx(by_ipopt.objective, rel=1e-5)
+
+
 def test_ipopt_takes_the_first_step_and_highs_the_last():
     assert gp.solve(belgian(), "slp", max_iterations=1, diagnose=False).solver.startswith("ipopt")
     assert gp.solve(belgian(), "slp").solver == "highs"
