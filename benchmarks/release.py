@@ -19,9 +19,11 @@ RELEASE = "5ebb8b9"
 #: Cases with their options and repeats. "1000x1000x7" has those gas nodes, buses and seed.
 WORK = [
     ("belgian-ieee14", {}, 15),
-    ("gaslib135-ieee118", {}, 5),
-    ("gaslib40-ieee24", FINE, 5),
+    ("gaslib135-ieee118", {}, 3),
+    ("gaslib40-ieee24", FINE, 3),
+    ("500x50x4", {}, 3),
     ("500x500", {}, 1),
+    ("700x700x5", {}, 1),
     ("1000x1000x7", {}, 1),
     ("1000x1000x7", {"step_minutes": 15}, 1),
 ]
