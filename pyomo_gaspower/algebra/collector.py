@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import value
-from pyomo.core.base.expression import ExpressionData, ScalarExpression
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
@@ -17,11 +16,10 @@ from pyomo_gaspower.algebra.functions import Entries, Functions, Products
 from pyomo_gaspower.algebra.shapes import Term, UnsupportedExpression, traced
 from pyomo_gaspower.components.declarations import meaning_of
 from pyomo_gaspower.components.followers import TieData
-from pyomo_gaspower.components.members import bounds_of
+from pyomo_gaspower.components.members import NAMED, SUMS, bounds_of
 from pyomo_gaspower.errors import InputError
 
-_SUMS = {nodes.LinearExpression, nodes.SumExpression, nodes.NPV_SumExpression}
-_NAMED = {ExpressionData, ScalarExpression}
+_SUMS = SUMS | {nodes.NPV_SumExpression}
 _SIMPLE = {nodes.PowExpression, nodes.DivisionExpression, nodes.ProductExpression}
 _NEGATIONS = {nodes.NegationExpression, nodes.NPV_NegationExpression}
 
@@ -138,7 +136,7 @@ class Collector:
                 values.append(factor)
             elif kind in _SUMS:
                 self._add(term.args, factor)
-            elif kind in _NAMED:
+            elif kind in NAMED:
                 self.named_expressions.append(term)
                 self._add(term.args, factor)
             elif kind in native_numeric_types:

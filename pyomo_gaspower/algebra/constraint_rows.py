@@ -8,7 +8,6 @@ read again.
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +18,7 @@ from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
 
 from pyomo_gaspower.algebra.collector import Collector, Columns
 from pyomo_gaspower.algebra.functions import Entries, Functions, Products, sum_by
+from pyomo_gaspower.components.members import same_parts
 from pyomo_gaspower.errors import InputError
 
 _ORDINARY = {ConstraintData, ScalarConstraint}
@@ -44,7 +44,7 @@ class ConstraintRows:
                 else:
                     self._rest.add_row(term, factor)
             except (ValueError, ArithmeticError) as error:
-                raise _unreadable(constraints[row], error) from error
+                raise unreadable(constraints[row], error) from error
 
     def functions(self) -> Functions:
         kept, height = self._kept, len(self.lower)
@@ -76,7 +76,7 @@ class _Kept:
             try:
                 limits.append(collector.add_constraint(constraint))
             except (ValueError, ArithmeticError) as error:
-                raise _unreadable(constraint, error) from error
+                raise unreadable(constraint, error) from error
         # NumPy reads None as NaN.
         lower, upper = np.array(limits, dtype=float).reshape(-1, 2).T
         self.lower, self.upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
@@ -89,7 +89,7 @@ class _Kept:
         self._contents = [part.expr for part in self._editable]
 
     def describes(self, constraints: Sequence[Any]) -> bool:
-        return _are_same(self.constraints, constraints) and _are_same(
+        return same_parts(self.constraints, constraints) and same_parts(
             self._contents, [part.expr for part in self._editable]
         )
 
@@ -131,9 +131,5 @@ def _is_plain_limit(limit: Any) -> bool:
     return limit is None or (limit.__class__ in native_numeric_types and math.isfinite(limit))
 
 
-def _are_same(earlier: Sequence[Any], now: Sequence[Any]) -> bool:
-    return len(earlier) == len(now) and all(map(operator.is_, earlier, now))
-
-
-def _unreadable(constraint: Any, error: Exception) -> InputError:
-    return InputError(f"{constraint.name} cannot be evaluated: {error}")
+def unreadable(component: Any, error: Exception) -> InputError:
+    return InputError(f"{component.name} cannot be evaluated: {error}")

@@ -18,7 +18,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.var import VarData
 
 from pyomo_gaspower.algebra.collector import Collector, Columns
-from pyomo_gaspower.algebra.constraint_rows import ConstraintRows
+from pyomo_gaspower.algebra.constraint_rows import ConstraintRows, unreadable
 from pyomo_gaspower.algebra.functions import Entries, Functions
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.scaling import Scaling, scaling_of
@@ -147,7 +147,7 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
         try:
             cost.add_row(0.0 if objective is None else objective.expr, float(sense))
         except (ValueError, ArithmeticError) as error:
-            raise InputError(f"{objectives[0].name} cannot be evaluated: {error}") from error
+            raise unreadable(objectives[0], error) from error
         ports = [ports_of(block) for block in blocks]
         functions = cost.functions(objectives), rows.functions()
         problem = Problem(

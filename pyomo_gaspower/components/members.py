@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+import operator
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from pyomo.core import Any as AnyIndex
@@ -17,8 +18,10 @@ from pyomo.core.base.set import SetData
 from pyomo.core.base.var import IndexedVar, VarData
 from pyomo.core.expr import numeric_expr as nodes
 
+SUMS = {nodes.LinearExpression, nodes.SumExpression}
+NAMED = {ExpressionData, ScalarExpression}
 # A named expression is a sum of one term.
-_SUMS = {ExpressionData, ScalarExpression, nodes.LinearExpression, nodes.SumExpression}
+_SUMS = SUMS | NAMED
 _PRODUCTS = {nodes.MonomialTermExpression, nodes.ProductExpression, nodes.NPV_ProductExpression}
 
 
@@ -139,6 +142,11 @@ def parts_in(block: BlockData, ctype: type | None = None) -> list[Any]:
         if part is not None:
             parts.append(part)
     return parts
+
+
+def same_parts(earlier: Sequence[Any] | None, now: Sequence[Any]) -> bool:
+    """Whether they are the very same objects. Pyomo's ``==`` would build an expression."""
+    return earlier is not None and len(earlier) == len(now) and all(map(operator.is_, earlier, now))
 
 
 def blocks_in(block: BlockData, *, active: bool | None = None) -> list[BlockData]:

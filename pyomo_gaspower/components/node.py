@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.declarations import Carrier, Port, described
-from pyomo_gaspower.components.members import KnownConstraint, by_step, parts_in
+from pyomo_gaspower.components.members import KnownConstraint, by_step, parts_in, same_parts
 from pyomo_gaspower.components.switching_off import gates
 from pyomo_gaspower.components.tabular import TabularData
 from pyomo_gaspower.errors import InputError
@@ -79,10 +79,6 @@ def _is_number(total: Any) -> bool:
 def parts_of(blocks: Sequence[Any]) -> list[Any]:
     """The blocks and their parts, since a user may replace a block's cost or demand."""
     return [part for block in blocks for part in (block, *parts_in(block))]
-
-
-def same_parts(earlier: Sequence[Any] | None, now: Sequence[Any]) -> bool:
-    return earlier is not None and list(map(id, earlier)) == list(map(id, now))
 
 
 def refuse_to_overwrite(edited: Sequence[Any]) -> None:

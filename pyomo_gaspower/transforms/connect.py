@@ -22,8 +22,8 @@ from pyomo_gaspower.components import network
 from pyomo_gaspower.components.base import equipment, ports_of
 from pyomo_gaspower.components.declarations import Pool, Port, described
 from pyomo_gaspower.components.horizon import find_horizon
-from pyomo_gaspower.components.members import active_members, blocks_in
-from pyomo_gaspower.components.node import parts_of, refuse_to_overwrite, same_parts
+from pyomo_gaspower.components.members import active_members, blocks_in, same_parts
+from pyomo_gaspower.components.node import parts_of, refuse_to_overwrite
 from pyomo_gaspower.components.switching_off import ancestors, gates, switch_off
 from pyomo_gaspower.errors import InputError
 
