@@ -240,8 +240,9 @@ def varying_values(
             if name is not None and not np.isnan(base):
                 row = varying.setdefault(table, {}).setdefault(row_id, {})
                 row[column] = row.get(column, base) * by_row[name]
-    for rows in varying.values():
-        for row in rows.values():
-            for column, values in row.items():
-                row[column] = times.step_means(starts, values, steps, step_minutes * 60)
+    cells = [(row, column) for rows in varying.values() for row in rows.values() for column in row]
+    given = np.reshape([row[column] for row, column in cells], (len(cells), len(starts)))
+    means = times.step_means(starts, given, steps, step_minutes * 60)
+    for (row, column), values in zip(cells, means, strict=True):
+        row[column] = values
     return varying

@@ -87,12 +87,15 @@ def step_count(horizon_hours: float, step_minutes: float) -> int:
 
 
 def step_means(starts: np.ndarray, values: np.ndarray, steps: int, step_s: float) -> np.ndarray:
-    """The mean over each step of a profile whose rows hold until the next."""
+    """The mean over each step of a profile whose rows hold until the next.
+
+    ``values`` may hold several profiles, each along its last axis.
+    """
     edges = np.arange(steps + 1) * step_s
     cuts = np.union1d(edges, starts[starts < edges[-1]])
-    held = values[np.searchsorted(starts, cuts[:-1], side="right") - 1]
+    held = values[..., np.searchsorted(starts, cuts[:-1], side="right") - 1]
     first_piece = np.searchsorted(cuts, edges[:-1])
-    means = np.add.reduceat(held * (np.diff(cuts) / step_s), first_piece)
+    means = np.add.reduceat(held * (np.diff(cuts) / step_s), first_piece, axis=-1)
     # A value that holds for the whole step is kept to the last bit.
-    lowest = np.minimum.reduceat(held, first_piece)
-    return np.clip(means, lowest, np.maximum.reduceat(held, first_piece))
+    lowest = np.minimum.reduceat(held, first_piece, axis=-1)
+    return np.clip(means, lowest, np.maximum.reduceat(held, first_piece, axis=-1))

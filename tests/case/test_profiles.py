@@ -69,3 +69,8 @@ def test_timestamps_count_real_time_across_a_change_of_clocks():
 def test_faults_of_profiles(case, message):
     (problem,) = problems_of(validated, case)
     assert message in problem
+
+
+def test_several_profiles_are_averaged_at_once():
+    starts, values = np.array([0.0, 1800, 5400]), np.array([[2.0, 4, 8], [1, 1, -1]])
+    assert step_means(starts, values, 2, 3600).tolist() == [[3, 6], [1, 0]]
