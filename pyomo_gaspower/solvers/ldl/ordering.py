@@ -8,7 +8,7 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from pyomo_gaspower.solvers.ldl.kernels import call, grouped, ints, starts_of, zeros
+from pyomo_gaspower.solvers.ldl.kernels import call, grouped, ints, zeros
 
 # Nested dissection wins on the grid that many steps form with a network. Over a run it repays its
 # own time if a factorisation takes more operations than this for each of the matrix's entries.
@@ -57,9 +57,11 @@ class Graph(NamedTuple):
 
     @classmethod
     def of(cls, size: int, one: np.ndarray, other: np.ndarray) -> Graph:
-        one, other = one[one != other], other[one != other]
-        owners, neighbours = _distinct_pairs(np.append(one, other), np.append(other, one), size)
-        return cls(starts_of(np.bincount(owners, minlength=size)), ints(neighbours))
+        high, low = np.maximum(one, other), np.minimum(one, other)
+        high, low = _distinct_pairs(high[high != low], low[high != low])
+        # Each row's neighbours stay in rising order.
+        starts, order = grouped(np.append(high, low), size)
+        return cls(starts, np.append(low, high)[order])
 
     @property
     def owners(self) -> np.ndarray:
@@ -96,7 +98,7 @@ def _dissected(graph: Graph, tree: Tree) -> np.ndarray:
     one, other = tree.place[graph.owners], tree.place[graph.neighbours]
     direct, from_twig = stays[one] & stays[other], ~stays[one] & stays[other]
     # Eliminating a twig joins all its neighbours, which are next to each other in this list.
-    twigs, ends = _distinct_pairs(twig[one[from_twig]], other[from_twig], size)
+    twigs, ends = _distinct_pairs(twig[one[from_twig]], other[from_twig])
     links = [(one[direct], other[direct])]
     for apart in range(1, _TWIG_HEIGHT):
         first = np.flatnonzero(twigs[apart:] == twigs[:-apart])
@@ -106,9 +108,10 @@ def _dissected(graph: Graph, tree: Tree) -> np.ndarray:
     return ints(np.append(order[~stays], order[stays][dissection]))
 
 
-def _distinct_pairs(one: np.ndarray, other: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    keys = np.sort(one.astype(np.int64) * size + other)
-    return np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)
+def _distinct_pairs(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    keys = np.sort(one.astype(np.int64) << 32 | other)
+    keys = keys[np.diff(keys, prepend=-1) > 0]
+    return ints(keys >> 32), ints(keys & 0xFFFFFFFF)
 
 
 def subtree_sums(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
