@@ -5,7 +5,8 @@ Only NumPy is used here: importing SciPy beside Pyomo takes longer than a small 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -219,3 +220,27 @@ class Functions:
             moved(self.signed_squares),
             None if self.smooth is None else self.smooth.renumbered(position, columns),
         )
+
+
+@dataclass(frozen=True)
+class Remembering(Functions):
+    """Keeps its last values and slopes, which a solver and the watch over it both ask for."""
+
+    _last: dict[str, tuple[np.ndarray, Any]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, functions: Functions) -> Remembering:
+        """Their terms must not be changed in place afterwards."""
+        return cls(*(getattr(functions, part.name) for part in fields(Functions)))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self._at(x, super().__call__)
+
+    def nonlinear_jacobian(self, x: np.ndarray) -> Entries:
+        return self._at(x, super().nonlinear_jacobian)
+
+    def _at(self, x: np.ndarray, method: Callable[[np.ndarray], Any]) -> Any:
+        last = self._last.get(method.__name__)
+        if last is None or not np.array_equal(last[0], x):
+            last = self._last[method.__name__] = x.copy(), method(x)
+        return last[1]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import pyomo_gaspower as gp
 from pyomo_gaspower.algebra import constraint_rows
+from pyomo_gaspower.algebra.functions import Remembering
 from pyomo_gaspower.algebra.splitting import split_products
 from pyomo_gaspower.algebra.translation import translate
 from tests.support.networks import valley_with_everything
@@ -162,3 +163,13 @@ def test_a_variable_times_a_weighted_sum(fixed):
         m.x[fixed].fix()
     problem = translate(m).problem
     assert problem.constraints(problem.start).tolist() == [2 * (21 - 55 + 26)]
+
+
+def test_remembered_values_follow_a_point_that_changes_in_place():
+    plain = translate(model_of("m.x[0] * m.x[1] + m.x[2]")).problem.constraints
+    remembering, x = Remembering.of(plain), np.array([2.0, 3.0, 5.0, 7.0, 11.0])
+    for _ in range(2):
+        assert remembering(x) is remembering(x.copy())
+        assert np.array_equal(remembering(x), plain(x))
+        assert np.array_equal(remembering.jacobian(x).values, plain.jacobian(x).values)
+        x *= 2
