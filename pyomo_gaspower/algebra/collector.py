@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
@@ -15,8 +16,8 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo_gaspower.algebra.functions import Entries, Functions, Products
 from pyomo_gaspower.algebra.shapes import Term, UnsupportedExpression, traced
 from pyomo_gaspower.components.declarations import meaning_of
-from pyomo_gaspower.components.followers import TieData
-from pyomo_gaspower.components.members import NAMED, SUMS, bounds_of
+from pyomo_gaspower.components.members import NAMED, SUMS, beyond_reals, bounds_of, numbers_of
+from pyomo_gaspower.components.series import Addend, Series, signed_square, square
 from pyomo_gaspower.errors import InputError
 
 _SUMS = SUMS | {nodes.NPV_SumExpression}
@@ -36,24 +37,32 @@ class Columns:
             self.variables.append(variable)
         return column
 
-    def of_each(self, variables: list[Any]) -> list[int]:
-        keys, by_id = list(map(id, variables)), self.by_id
-        new = {
-            key: v for key, v in dict(zip(keys, variables, strict=True)).items() if key not in by_id
-        }
-        by_id.update(zip(new, itertools.count(len(self.variables))))
-        self.variables += new.values()
-        return list(map(by_id.__getitem__, keys))
+    def of_each(self, variables: list[Any]) -> np.ndarray:
+        """Of variables that are all different."""
+        by_id, known = self.by_id, len(self.variables)
+        found = [by_id.setdefault(key, len(by_id)) for key in map(id, variables)]
+        columns = np.array(found, dtype=np.int64)
+        self.variables += itertools.compress(variables, (columns >= known).tolist())
+        return columns
+
+    def of_terms(self, variables: list[Any], rows: np.ndarray) -> np.ndarray:
+        """Of variables that repeat. New ones are numbered as they appear, row by row."""
+        order = np.argsort(rows, kind="stable")
+        keys = np.fromiter(map(id, variables), np.int64, len(variables))
+        distinct, inverse = np.unique(keys, return_inverse=True)
+        first = np.full(len(distinct), len(keys))
+        np.minimum.at(first, inverse[order], np.arange(len(keys)))
+        met, columns = order[np.sort(first)], np.empty(len(distinct), dtype=np.int64)
+        columns[inverse[met]] = self.of_each([variables[k] for k in met.tolist()])
+        return columns[inverse]
 
     def integers(self) -> np.ndarray:
-        found = [k for k, variable in enumerate(self.variables) if not variable.is_continuous()]
+        found = [k for k in beyond_reals(self.variables) if not self.variables[k].is_continuous()]
         return np.array(found, dtype=np.int64)
 
     def bounds_and_start(self, idle: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         variables = self.variables
-        # NumPy reads None as NaN.
-        bounds = np.array(list(map(bounds_of, variables)), dtype=float).reshape(-1, 2)
-        values = np.array([variable.value for variable in variables], dtype=float)
+        (lower, upper), values = bounds_of(variables), numbers_of(variables)
         fixed = np.array([variable.fixed for variable in variables], dtype=bool)
         problems = [
             f"{variables[column].name} is fixed but has no value"
@@ -61,12 +70,18 @@ class Columns:
         ]
         if problems:
             raise InputError(problems)
-        lower, upper = np.fmax(bounds[:, 0], -np.inf), np.fmin(bounds[:, 1], np.inf)
         # A value fixed outside its bounds leaves them crossed, which is reported as infeasible.
         lower = np.where(fixed, np.fmax(lower, values), lower)
         upper = np.where(fixed, np.fmin(upper, values), upper)
         lower[idle] = upper[idle] = 0.0
         return lower, upper, np.clip(np.where(np.isfinite(values), values, 0.0), lower, upper)
+
+
+class Applied(NamedTuple):
+    """``law(leader)``, which is not written out unless it must be."""
+
+    law: Callable[[Any], Any]
+    leader: Any
 
 
 class Collector:
@@ -77,11 +92,13 @@ class Collector:
     """
 
     def __init__(self, columns: Columns) -> None:
-        #: Those that were read through.
+        #: Those that were read through: single ones, and ``Expressions`` that are not written.
         self.named_expressions: list[Any] = []
+        self.unwritten: list[Any] = []
+        self._row = -1
         self._columns = columns
         self._constants: list[float] = []
-        self._row_ends: list[int] = []
+        self._linear_rows: list[int] = []
         self._linear_variables: list[Any] = []
         self._linear_values: list[float] = []
         self._products: list[tuple[int, int, int, float]] = []
@@ -92,17 +109,54 @@ class Collector:
 
     def add_row(self, expression: Any, factor: float) -> None:
         self._constants.append(0.0)
-        self._add((expression,), factor)
-        self._row_ends.append(len(self._linear_values))
+        self._add_to(len(self._constants) - 1, expression, factor)
+
+    def add_rows(self, series: Series) -> None:
+        """The same as adding its members one by one, but lists of variables are taken whole."""
+        rows = list(range(len(self._constants), len(self._constants) + len(series)))
+        self._constants += [0.0] * len(rows)
+        squares = []
+        for addend in series.unfolded(self.unwritten):
+            weight, amounts, law = addend
+            if law is None:
+                self._add_each(rows, amounts, weight)
+            elif law in (square, signed_square) and set(map(type, amounts)) == {VarData}:
+                squares.append(addend)
+            else:
+                self._add_each(rows, [Applied(law, amount) for amount in amounts], weight)
+        if squares:
+            self._add_squares(rows, squares)
+
+    def _add_each(self, rows: list[int], terms: list[Any], factor: float) -> None:
+        end = 0
+        for kind, alike in itertools.groupby(terms, type):
+            run = list(alike)
+            start, end = end, end + len(run)
+            if kind is VarData:
+                self._linear_rows += rows[start:end]
+                self._linear_variables += run
+                self._linear_values += [factor] * len(run)
+            else:
+                for row, term in zip(rows[start:end], run, strict=True):
+                    self._add_to(row, term, factor)
+
+    def _add_squares(self, rows: list[int], addends: list[Addend]) -> None:
+        by_row = zip(*(addend.amounts for addend in addends), strict=True)
+        columns = list(map(self._columns.of, itertools.chain.from_iterable(by_row)))
+        for position, (weight, _, law) in enumerate(addends):
+            own, weights = columns[position :: len(addends)], [weight] * len(rows)
+            if law is square:
+                self._products += zip(rows, own, own, weights, strict=True)
+            else:
+                self._signed_squares += zip(rows, own, weights, strict=True)
+
+    def _add_to(self, row: int, term: Any, factor: float) -> None:
+        self._row = row
+        self._add((term,), factor)
+        self._linear_rows += [row] * (len(self._linear_values) - len(self._linear_rows))
 
     def add_constraint(self, constraint: Any) -> tuple[float | None, float | None]:
         """Add its body as a row, and return its lower and upper limit."""
-        if constraint.__class__ is TieData and not constraint.is_written:
-            follower, law, leader = constraint.sides()
-            if (curve := self._curve(law, leader)) is not None:
-                self.add_row(follower, 1.0)
-                self._smooth.append((len(self._constants) - 1, -1.0, curve))
-                return 0.0, 0.0
         try:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         except AttributeError:
@@ -111,14 +165,16 @@ class Collector:
         self.add_row(body, 1.0)
         return lower, upper
 
-    def _curve(self, law: Any, leader: Any) -> Term | None:
-        """``law(leader)`` as one smooth term, if it is one. Each law is traced once."""
+    def _add_curve(self, law: Any, leader: Any, factor: float) -> bool:
+        """Take ``law(leader)`` as one smooth term, if it is one. Each law is traced once."""
         if leader.__class__ is not VarData or not _stays_a_column(leader):
-            return None
+            return False
         if law not in self._laws:
             self._laws[law] = traced(law(leader), fold_fixed=False)
         shape, _, constants = self._laws[law]
-        return Term(shape, [leader], constants) if shape.is_beyond_quadratic else None
+        if shape.is_beyond_quadratic:
+            self._smooth.append((self._row, factor, Term(shape, [leader], constants)))
+        return shape.is_beyond_quadratic
 
     def _add(self, terms: Any, factor: float) -> None:
         variables, values = self._linear_variables, self._linear_values
@@ -140,7 +196,7 @@ class Collector:
                 self.named_expressions.append(term)
                 self._add(term.args, factor)
             elif kind in native_numeric_types:
-                self._constants[-1] += factor * term
+                self._constants[self._row] += factor * term
             elif kind in _NEGATIONS:
                 self._add(term.args, -factor)
             elif not (kind in _SIMPLE and self._add_simple_nonlinear(term, factor)):
@@ -149,11 +205,14 @@ class Collector:
     def _add_other(self, term: Any, factor: float) -> None:
         """Take a term that may depend on a parameter's value, or on which variables are fixed."""
         if term.__class__ is ParamData:
-            self._constants[-1] += factor * term()
+            self._constants[self._row] += factor * term()
+        elif term.__class__ is Applied:
+            if not self._add_curve(*term, factor):
+                self._add((term.law(term.leader),), factor)
         elif term.__class__ is nodes.MonomialTermExpression:
             self._add(term.args[1:], factor * value(term.args[0]))
         elif self._is_constant(term):
-            self._constants[-1] += factor * value(term)
+            self._constants[self._row] += factor * value(term)
         elif term.is_variable_type():
             self._linear_variables.append(term)
             self._linear_values.append(factor)
@@ -167,7 +226,7 @@ class Collector:
         return term.__class__ in native_numeric_types or not term.is_potentially_variable()
 
     def _add_simple_nonlinear(self, term: Any, factor: float) -> bool:
-        row, kind = len(self._constants) - 1, term.__class__
+        row, kind = self._row, term.__class__
         if kind is nodes.PowExpression:
             base, exponent = term.args
             if _is_variable(base) and exponent.__class__ in (int, float) and exponent == 2:
@@ -200,7 +259,7 @@ class Collector:
         terms = [term.args for term in total.args if term.__class__ is nodes.MonomialTermExpression]
         if len(terms) < total.nargs() or variable.fixed or any(v.fixed for _, v in terms):
             return False
-        row, column_of = len(self._constants) - 1, self._columns.of
+        row, column_of = self._row, self._columns.of
         left = column_of(variable)
         self._products += [(row, left, column_of(v), factor * value(k)) for k, v in terms]
         return True
@@ -216,15 +275,15 @@ class Collector:
         fixed = any(variable.fixed for variable in parts.variables)
         if fixed and (len(parts.variables) > 1 or not _stays_a_column(parts.variables[0])):
             return False
-        self._smooth.append((len(self._constants) - 1, factor, parts))
+        self._smooth.append((self._row, factor, parts))
         return True
 
     def _add_general(self, term: Any, factor: float) -> None:
         from pyomo.repn import generate_standard_repn
 
-        row, column_of = len(self._constants) - 1, self._columns.of
+        row, column_of = self._row, self._columns.of
         parts = generate_standard_repn(term, quadratic=True)
-        self._constants[-1] += factor * parts.constant
+        self._constants[self._row] += factor * parts.constant
         self._linear_variables += parts.linear_vars
         self._linear_values += [factor * weight for weight in parts.linear_coefs]
         for (left, right), weight in zip(parts.quadratic_vars, parts.quadratic_coefs, strict=True):
@@ -241,8 +300,8 @@ class Collector:
             raise InputError(
                 f"{owners[row].name} uses {operation}, which is not a smooth function known here"
             )
-        rows = np.repeat(np.arange(len(self._row_ends)), np.diff([0, *self._row_ends]))
-        columns = self._columns.of_each(self._linear_variables)
+        rows = np.array(self._linear_rows, dtype=np.int64)
+        columns = self._columns.of_terms(self._linear_variables, rows)
         products = Products.of(*zip(*self._products, strict=True))
         result = Functions(
             np.array(self._constants, dtype=float),

@@ -8,6 +8,7 @@ read again.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
 
 from pyomo_gaspower.algebra.collector import Collector, Columns
 from pyomo_gaspower.algebra.functions import Entries, Functions, Products, sum_by
+from pyomo_gaspower.components.equations import UnwrittenData
 from pyomo_gaspower.components.members import same_parts
 from pyomo_gaspower.errors import InputError
 
@@ -48,7 +50,7 @@ class ConstraintRows:
 
     def functions(self) -> Functions:
         kept, height = self._kept, len(self.lower)
-        columns = np.array(self._columns.of_each(kept.variables), dtype=np.int64)
+        columns = self._columns.of_each(kept.variables)
         known = kept.functions.renumbered(np.arange(height), columns)
         rows = np.array([row for row, _, _ in kept.postponed], dtype=np.int64)
         rest = self._rest.functions([kept.constraints[row] for row, _, _ in kept.postponed])
@@ -71,16 +73,18 @@ class _Kept:
 
     def __init__(self, constraints: list[Any]) -> None:
         columns = Columns()
-        collector, limits = _NumbersOnly(columns), []
-        for constraint in constraints:
+        collector = _NumbersOnly(columns)
+        limits: list[tuple[Any, Any]] = []
+        while (row := len(limits)) < len(constraints):
             try:
-                limits.append(collector.add_constraint(constraint))
+                limits += collector.add_next(constraints, row)
             except (ValueError, ArithmeticError) as error:
-                raise unreadable(constraint, error) from error
+                raise unreadable(constraints[row], error) from error
         # NumPy reads None as NaN.
         lower, upper = np.array(limits, dtype=float).reshape(-1, 2).T
         self.lower, self.upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
-        self.constraints, self.postponed = list(constraints), collector.postponed
+        self.constraints, self._unwritten = list(constraints), collector.unwritten
+        self.postponed = sorted(collector.postponed, key=operator.itemgetter(0))
         #: How many of ``variables`` stand in nonlinear terms. They come first.
         self.nonlinear_variables = len(columns.variables)
         self.functions, self.variables = collector.functions(constraints), columns.variables
@@ -89,8 +93,10 @@ class _Kept:
         self._contents = [part.expr for part in self._editable]
 
     def describes(self, constraints: Sequence[Any]) -> bool:
-        return same_parts(self.constraints, constraints) and same_parts(
-            self._contents, [part.expr for part in self._editable]
+        return (
+            same_parts(self.constraints, constraints)
+            and all(part.series is not None for part in self._unwritten)
+            and same_parts(self._contents, [part.expr for part in self._editable])
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -106,6 +112,17 @@ class _NumbersOnly(Collector):
         #: Each is a row, a term and its factor. The term None stands for the whole constraint.
         self.postponed: list[tuple[int, Any, float]] = []
 
+    def add_next(self, constraints: list[Any], row: int) -> list[tuple[Any, Any]]:
+        """Add that row, or all the unwritten equations that begin there. Returns their limits."""
+        if constraints[row].__class__ is UnwrittenData:
+            equations = constraints[row].equations
+            if equations.stand_at(row, constraints):
+                self.unwritten.append(equations)
+                self.add_rows(equations.series)
+                return [(0.0, 0.0)] * len(equations.series)
+            equations.write()
+        return [self.add_constraint(constraints[row])]
+
     def add_constraint(self, constraint: Any) -> tuple[float | None, float | None]:
         if constraint.__class__ in _ORDINARY:
             lower, body, upper = constraint.to_bounded_expression()
@@ -117,7 +134,7 @@ class _NumbersOnly(Collector):
         return None, None
 
     def _add_other(self, term: Any, factor: float) -> None:
-        self.postponed.append((len(self._constants) - 1, term, factor))
+        self.postponed.append((self._row, term, factor))
 
     def _add_products(self, variable: Any, total: Any, factor: float) -> bool:
         return False

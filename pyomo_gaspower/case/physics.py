@@ -85,10 +85,10 @@ def level_stretch(rise_m: Any, sound_speed: Any) -> Any:
 
 
 def pipe_residual(
-    from_bar2: Any, to_bar2: Any, flow_kg_s: Any, weight: Any, resistance: Any
+    from_bar2: Any, to_bar2: Any, signed_square: Any, weight: Any, resistance: Any
 ) -> Any:
-    """The pipe law, in squared pressures: zero where it holds."""
-    return from_bar2 - weight * to_bar2 - resistance * flow_kg_s * abs(flow_kg_s)
+    """The pipe law, in squared pressures and the flow's q·|q|: zero where it holds."""
+    return from_bar2 - weight * to_bar2 - resistance * signed_square
 
 
 def linepack_kg(kg_per_bar: Any, pressures_bar: Sequence[Any]) -> Any:

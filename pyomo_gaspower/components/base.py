@@ -118,7 +118,7 @@ class EquipmentData(BlockData):
         """
         if type(self).ports is EquipmentData.ports:
             return ()
-        return [(port.node, port.injection) for port in self.ports()]
+        return [(port.node, list(port.injection)) for port in self.ports()]
 
     def ports(self) -> Iterable[Port]:
         """Where it meets the networks. By default they are worked out from ``injections``."""

@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple
 
 from pyomo.core import value
 
+from pyomo_gaspower.components.series import Series
+
 
 class _Shared:
     """Immutable, so the clones of a model share it."""
@@ -140,7 +142,9 @@ class Port(NamedTuple):
     @property
     def injection(self) -> Sequence[Any]:
         """What enters the node in each step."""
-        return [-flow for flow in self.flows] if self.draws else self.flows
+        if not self.draws:
+            return self.flows
+        return -self.flows if isinstance(self.flows, Series) else [-flow for flow in self.flows]
 
 
 class State(NamedTuple):

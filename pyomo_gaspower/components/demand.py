@@ -27,6 +27,7 @@ from pyomo_gaspower.components.reactive import (
     declare_reactive_demand,
     uses_ac,
 )
+from pyomo_gaspower.components.series import Series
 from pyomo_gaspower.components.tabular import TabularData, declare_component
 
 GasDemand: Any
@@ -61,8 +62,9 @@ class DemandData(TabularData):
         return by_step(self.shed) if hasattr(self, "shed") else [0.0] * len(self.time)
 
     def ports(self) -> Iterable[Port]:
-        pairs = zip(self._shed(), by_step(self.demand), strict=True)
-        return [Port(self.data.at, [shed - asked for shed, asked in pairs], "sink")]
+        asked = Series.of(self.demand)
+        feeds = Series.of(self.shed) - asked if hasattr(self, "shed") else -asked
+        return [Port(self.data.at, feeds, "sink")]
 
     def _demand(self) -> Demand:
         demand = Demand(self.data.at, by_step(self.demand))

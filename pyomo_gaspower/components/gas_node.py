@@ -15,7 +15,7 @@ from pyomo_gaspower.components.declarations import (
 )
 from pyomo_gaspower.components.followers import declare_follower, update_followers
 from pyomo_gaspower.components.gas_flow import Allowed, Junctions, Reading, Rows
-from pyomo_gaspower.components.members import by_step
+from pyomo_gaspower.components.members import bounds_of, by_step, numbers_of
 from pyomo_gaspower.components.node import NodeData
 from pyomo_gaspower.components.tabular import declare_component
 from pyomo_gaspower.errors import InputError
@@ -86,7 +86,9 @@ class GasNodeData(NodeData):
 
     def results(self) -> Mapping[str, Sequence[Any]]:
         pressures = by_step(self.pressure)
-        return {"pressure_bar": pressures, "pressure_margin_bar": [_margin(p) for p in pressures]}
+        bar, (lowest, highest) = numbers_of(pressures), bounds_of(pressures)
+        margins = np.minimum(bar - np.where(np.isinf(lowest), 0.0, lowest), highest - bar)
+        return {"pressure_bar": pressures, "pressure_margin_bar": margins.tolist()}
 
     @classmethod
     def _in_gas_flow(cls, rows: Rows) -> Junctions:
@@ -101,11 +103,3 @@ class GasNodeData(NodeData):
             yield Allowed("pressure", "bar", found.bar, lowest, highest)
 
         return Junctions(report, fixed, rows["p_initial_bar"], rows["height_m"])
-
-
-def _margin(pressure: Any) -> float:
-    if pressure.value is None:
-        return math.nan
-    lower, upper = pressure.bounds
-    above = math.inf if upper is None else upper - pressure.value
-    return min(pressure.value - (lower or 0.0), above)

@@ -9,9 +9,11 @@ from typing import Any
 from pyomo_gaspower.case.schema import SETTINGS
 from pyomo_gaspower.components.ac_line import AcLineData
 from pyomo_gaspower.components.base import limit
-from pyomo_gaspower.components.declarations import REACTIVE, Port
-from pyomo_gaspower.components.members import by_step, linear
+from pyomo_gaspower.components.declarations import REACTIVE, Port, described
+from pyomo_gaspower.components.equations import Equations
+from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.reactive import uses_ac
+from pyomo_gaspower.components.series import Series
 from pyomo_gaspower.components.tabular import declare_component
 from pyomo_gaspower.errors import InputError
 
@@ -51,13 +53,12 @@ class LineData(AcLineData):
             equal = (starts[t] - ends[t] == shifts[t] for t in time)
             self.dc_flow = self._constraint("equal angles", "degrees", "law", equal)
         else:
-            mw_per_degree = self._per_step(math.radians(data.base_mva) / (data.x_pu * data.tap))
-            steps = zip(by_step(self.flow), mw_per_degree, starts, ends, shifts, strict=True)
-            laws = (
-                linear((1.0, flow), (-b, start), (b, end)) == -b * shift
-                for flow, b, start, end, shift in steps
-            )
-            self.dc_flow = self._constraint("flow from angles", "MW", "law", laws)
+            turn = Series.of(starts) - Series.of(ends)
+            if any(shifts):
+                turn -= Series.of(shifts)
+            mw_per_degree = math.radians(data.base_mva) / (data.x_pu * data.tap)
+            laws = Equations(time, series=Series.of(self.flow) - mw_per_degree * turn)
+            self.dc_flow = described(laws, "flow from angles", "MW", "law")
         angle_limits = self._per_step(data.angle_min_deg) + self._per_step(data.angle_max_deg)
         if any(map(math.isfinite, angle_limits)):
             lows, highs = self._per_step("angle_min_deg"), self._per_step("angle_max_deg")
@@ -65,7 +66,7 @@ class LineData(AcLineData):
             self.angle_limit = self._constraint("angle difference", "degrees", "limit", limits)
 
     def ports(self) -> Iterable[Port]:
-        start, end, flows = self.data.from_bus, self.data.to_bus, by_step(self.flow)
+        start, end, flows = self.data.from_bus, self.data.to_bus, Series.of(self.flow)
         if not self.data.is_ac:
             return [Port(start, flows, "branch", draws=True), Port(end, flows, "branch")]
         return [

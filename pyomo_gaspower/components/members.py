@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, Reals, value
 from pyomo.core.base.block import BlockData
@@ -40,7 +41,7 @@ class Members(InitializerBase):
         return self._members[index]
 
 
-class _Known:
+class Known:
     """A component whose members are given with their indices, in the order of its sets."""
 
     #: One that Pyomo has initialised. Copying its attributes takes a fraction of that time.
@@ -60,7 +61,7 @@ class _Known:
         return members
 
 
-class KnownVar(_Known, IndexedVar):
+class KnownVar(Known, IndexedVar):
     """A real variable. Each member is given as its lower bound, upper bound and start."""
 
     _blank = IndexedVar(AnyIndex)
@@ -72,7 +73,7 @@ class KnownVar(_Known, IndexedVar):
             member.set_value(start, skip_validation=True)
 
 
-class KnownConstraint(_Known, IndexedConstraint):
+class KnownConstraint(Known, IndexedConstraint):
     """Each member is given as a relation, or as None where an index has none."""
 
     _blank = IndexedConstraint(AnyIndex)
@@ -109,16 +110,45 @@ def number_of(amount: Any) -> float:
     return math.nan if number is None else number
 
 
-def bounds_of(variable: Any) -> tuple[float | None, float | None]:
-    """``variable.bounds``, with a short cut for a real variable whose limits are finite."""
-    if variable.__class__ is VarData and variable._domain is Reals:
-        lower, upper = variable._lb, variable._ub
-        if upper is not None and upper.__class__ is not float:
-            upper = number_of(upper)
-        is_plain = lower is None or (lower.__class__ in (float, int) and math.isfinite(lower))
-        if is_plain and (upper is None or math.isfinite(upper)):
-            return lower, upper
-    return variable.bounds
+def numbers_of(amounts: Iterable[Any]) -> np.ndarray:
+    """``number_of`` each."""
+    # NumPy reads None as NaN.
+    return np.array([a._value if a.__class__ is VarData else number_of(a) for a in amounts], float)
+
+
+def bounds_of(variables: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper bounds, which are infinite where there is none."""
+
+    def side(limits: list[Any], absent: float) -> np.ndarray:
+        numbers = [absent if b is None else b if type(b) is float else number_of(b) for b in limits]
+        return np.array(numbers, dtype=float)
+
+    lower = side([variable._lb for variable in variables], -math.inf)
+    upper = side([variable._ub for variable in variables], math.inf)
+    # Pyomo adds the limits of a domain, and refuses a bound that makes no sense.
+    doubtful = np.flatnonzero(~((lower < math.inf) & (upper > -math.inf))).tolist()
+    for position in (*doubtful, *beyond_reals(variables)):
+        low, high = variables[position].bounds
+        lower[position] = -math.inf if low is None else low
+        upper[position] = math.inf if high is None else high
+    return lower, upper
+
+
+def beyond_reals(variables: Sequence[Any]) -> list[int]:
+    """The positions of those that have a domain of their own."""
+    return [k for k, variable in enumerate(variables) if variable._domain is not Reals]
+
+
+def by_container(parts: Sequence[Any], question: Callable[[Any], Any]) -> np.ndarray:
+    """An answer for each variable or constraint, asked once of each indexed component."""
+    answers = {key: question(container) for key, container in containers_of(parts).items()}
+    return np.array([answers[id(part._component)] for part in parts])
+
+
+def containers_of(parts: Sequence[Any]) -> dict[int, Any]:
+    """The components that hold them, by the ``id`` of their members' weak reference to them."""
+    members = {id(part._component): part for part in parts}
+    return {key: member.parent_component() for key, member in members.items()}
 
 
 def by_index(component: Any) -> Mapping[Any, Any]:

@@ -8,7 +8,9 @@ from typing import Any
 
 from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.declarations import Carrier, Port, described
-from pyomo_gaspower.components.members import KnownConstraint, by_step, parts_in, same_parts
+from pyomo_gaspower.components.equations import Equations
+from pyomo_gaspower.components.members import parts_in, same_parts
+from pyomo_gaspower.components.series import Series
 from pyomo_gaspower.components.switching_off import gates
 from pyomo_gaspower.components.tabular import TabularData
 from pyomo_gaspower.errors import InputError
@@ -31,35 +33,33 @@ class NodeData(TabularData):
         blocks = [block for block in memory.get("joined", ()) if block.active]
         if same_parts(memory.get("written from"), parts := parts_of(blocks)):
             return
-        edited = [row for row, expression in memory.get("rows", ()) if row.expr is not expression]
+        edited = [row for balance in memory.get("balances", ()) for row in balance.edited_rows()]
         if edited and ports is None:
             return
         refuse_to_overwrite(edited)
-        memory["rows"], memory["written from"] = [], parts
-        for carrier in self.carriers:
-            self._write_balance(carrier, blocks, ports or {})
-            memory["rows"] += [(row, row.expr) for row in by_step(self.component(carrier.balance))]
+        memory["written from"] = parts
+        memory["balances"] = [self._write_balance(c, blocks, ports or {}) for c in self.carriers]
 
     def _write_balance(
         self, carrier: Carrier, blocks: Sequence[Any], ports: Mapping[int, Sequence[Port]]
-    ) -> None:
-        feeds = self._own_feeds(carrier)
+    ) -> Equations:
+        total = sum(map(Series.of, self._own_feeds(carrier)), Series(len(self.time)))
         for block in blocks:
             for port in ports.get(id(block)) or ports_of(block):
                 if port.node is self and port.carries.name == carrier.name:
-                    factors, amounts = gates(block, self), port.injection
-                    feeds.append([math.prod(factors) * a for a in amounts] if factors else amounts)
-        totals = map(sum, zip(*feeds, strict=True))
-        rows = {t: (0, s, 0) if _is_number(s) else s == 0 for t, s in enumerate(totals)}
+                    factors, amounts = gates(block, self), Series.of(port.injection)
+                    total += amounts * math.prod(factors) if factors else amounts
         inactive = []
         if (earlier := self.component(carrier.balance)) is not None:
-            inactive = [t for t, row in earlier.items() if not row.active and t in rows]
+            inactive = [t for t, row in earlier.items() if not row.active and t in self.time]
             self.del_component(earlier)
-        balance = KnownConstraint(self.time, members=rows.items())
+        # A node that nothing is joined to has no rows.
+        balance = Equations(self.time, series=total if total.addends else Series(0))
         described(balance, f"{carrier.name} balance", carrier.unit, "balance")
         self.add_component(carrier.balance, balance)
         for t in inactive:
             balance[t].deactivate()
+        return balance
 
     def _own_feeds(self, carrier: Carrier) -> list[Sequence[Any]]:
         """What the node itself feeds into its balance, each with one amount per step."""
@@ -70,10 +70,6 @@ class NodeData(TabularData):
 
     def tie_to(self, other: Any) -> None:
         """Called when a branch between two nodes is activated in a connected model."""
-
-
-def _is_number(total: Any) -> bool:
-    return not hasattr(total, "is_potentially_variable") or not total.is_potentially_variable()
 
 
 def parts_of(blocks: Sequence[Any]) -> list[Any]:

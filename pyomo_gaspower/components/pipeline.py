@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Expression, Param, RangeSet, Var
+from pyomo.core import Expression, Param, RangeSet
 
 from pyomo_gaspower.case import physics
 from pyomo_gaspower.case.columns import Column
@@ -24,6 +24,7 @@ from pyomo_gaspower.components.declarations import (
     State,
     described,
 )
+from pyomo_gaspower.components.equations import Equations
 from pyomo_gaspower.components.followers import declare_follower, update_followers
 from pyomo_gaspower.components.gas_flow import Allowed, Reading, Resistors, Rows
 from pyomo_gaspower.components.gas_keywords import gas_keywords, settle_gas
@@ -34,10 +35,11 @@ from pyomo_gaspower.components.members import (
     Members,
     by_index,
     by_step,
-    linear,
 )
+from pyomo_gaspower.components.series import Expressions, Series, signed_square, square
 from pyomo_gaspower.components.tabular import (
     TabularData,
+    bounds_and_start,
     declare_component,
     hull_of_bounds,
     within,
@@ -102,26 +104,34 @@ class PipelineData(TabularData):
             self._declare_pressures_before(stored)
         else:
             stored = [[data.gas.stored_bar(bar) for bar in point] for point in pressures]
-        self._limit_flow(self._declare_end_flows(stored))
-        held = (self._linepack_kg([point[t] for point in stored]) for t in time)
-        self.linepack = self._expression("linepack", "kg", held)
+        entering, leaving = self._end_flows(stored)
+        self._declare_mass_balance(entering, leaving)
+        self._limit_flow(entering, leaving)
+        held = self._linepack_kg([Series.of(point) for point in stored])
+        self.linepack = described(Expressions(time, held), "linepack", "kg")
         if hasattr(self, "pressure_before") and time.boundary == "initial":
-            gain = self.linepack[time.last()] - self._linepack_kg(by_step(self.pressure_before))
+            gain = held[-1] - self._linepack_kg(by_step(self.pressure_before))
             self.linepack_gain = described(Expression(expr=gain), "linepack gained", "kg")
 
     def _linepack_kg(self, pressures: Sequence[Any]) -> Any:
         return physics.linepack_kg(self.data.kg_per_bar, pressures)
 
     def _declare_inner_pressures(self) -> None:
-        starts, ends = self.data.from_node.pressure, self.data.to_node.pressure
-        self.joint = RangeSet(1, self.data.segments - 1)
-        inner = Var(self.joint, self.time)
+        data, members = self.data, []
+        data.inner_limits = []
+        for start, end in self._end_pressures():
+            lowest, highest = hull_of_bounds(start, end)
+            middle = ((start.value or 0.0) + (end.value or 0.0)) / 2
+            data.inner_limits.append((lowest, highest))
+            members.append(bounds_and_start(lowest, highest, middle))
+        self.joint = RangeSet(1, data.segments - 1)
+        keys = itertools.product(self.joint, self.time)
+        inner = KnownVar(self.joint, self.time, members=zip(keys, itertools.cycle(members)))
         self.inner_pressure = described(inner, "pressure inside", "bar", "derived")
-        self.data.inner_limits = [(None, None)] * len(self.time)
-        self._refresh()
-        for (_, t), pressure in self.inner_pressure.items():
-            middle = ((starts[t].value or 0.0) + (ends[t].value or 0.0)) / 2
-            pressure.set_value(within(middle, *self.data.inner_limits[t]), skip_validation=True)
+
+    def _end_pressures(self) -> Iterator[tuple[Any, Any]]:
+        starts, ends = self.data.from_node.pressure, self.data.to_node.pressure
+        return zip(by_step(starts), by_step(ends), strict=True)
 
     def _refresh(self) -> None:
         """Give the joints the lower minimum and the higher maximum that the ends have now.
@@ -133,9 +143,8 @@ class PipelineData(TabularData):
         data = self.data
         if data.segments == 1:
             return
-        ends = zip(by_step(data.from_node.pressure), by_step(data.to_node.pressure), strict=True)
-        for t, pair in enumerate(ends):
-            if (limits := hull_of_bounds(*pair)) != data.inner_limits[t]:
+        for t, ends in enumerate(self._end_pressures()):
+            if (limits := hull_of_bounds(*ends)) != data.inner_limits[t]:
                 for joint in range(1, data.segments):
                     if self.inner_pressure[joint, t].bounds == data.inner_limits[t]:
                         self.inner_pressure[joint, t].bounds = limits
@@ -191,16 +200,17 @@ class PipelineData(TabularData):
             starts, ends = pressures[:-1], pressures[1:]
             weight, stretch = map(float, physics.slope_factors(rise_m, speed))
         loss = pipe_loss(vars(data), data.gas).times(stretch / data.segments)
-        k, varies = float(loss.resistance), loss.varies
-        relations = {}
-        for (segment, t), q in by_index(self.flow).items():
-            p_from, p_to = starts[segment][t], ends[segment][t]
-            if k == 0:
-                residual = p_from - math.sqrt(weight) * p_to
-            else:
-                residual = physics.pipe_residual(p_from**2, p_to**2, q, weight, k)
-            relations[segment, t] = (residual - loss.excess_bar2(q) if varies else residual) == 0
-        drop = KnownConstraint(self.segment, self.time, members=relations.items())
+        p_from, p_to, flows = _joined(starts), _joined(ends), by_step(self.flow)
+        if loss.resistance == 0:
+            residual = Series.of(p_from) - math.sqrt(weight) * Series.of(p_to)
+        else:
+            squares = (Series.of(p_from, square), Series.of(p_to, square))
+            residual = physics.pipe_residual(
+                *squares, Series.of(flows, signed_square), weight, float(loss.resistance)
+            )
+        if loss.varies:
+            residual -= Series.of(map(loss.excess_bar2, flows))
+        drop = Equations(self.flow.index_set(), series=residual)
         self.pressure_drop = described(drop, "pressure drop", "bar", "law")
 
     def _declare_pressures_before(self, pressures: list[list[Any]]) -> None:
@@ -224,39 +234,30 @@ class PipelineData(TabularData):
             before = [self.data.gas.stored_bar(bar) for bar in by_step(initial)]
         self.pressure_before = Expression(points, rule=Members(dict(enumerate(before))))
 
-    def _declare_end_flows(self, pressures: list[list[Any]]) -> dict[tuple[int, int], Any]:
-        """Declare the mass balance, and return the flow by point along the pipe and step."""
-        data, time = self.data, self.time
-        before = self.component("pressure_before")
+    def _end_flows(self, pressures: list[list[Any]]) -> tuple[Series, Series]:
+        """What enters each segment and what leaves it, by segment and then by step."""
+        data, means = self.data, Series.of(self.flow)
+        if (before := self.component("pressure_before")) is None:
+            return means, means
+        earlier = [[before[k], *point[:-1]] for k, point in enumerate(pressures)]
+        now, then = (
+            Series.of(_joined(points[:-1])) + Series.of(_joined(points[1:]))
+            for points in (pressures, earlier)
+        )
         # Half of a segment's gain in linepack enters above its mean flow, and half stays behind.
-        rate = data.kg_per_bar / data.segments / (4 * time.step_seconds)
+        half_gain = data.kg_per_bar / data.segments / (4 * self.time.step_seconds) * (now - then)
+        return means + half_gain, means - half_gain
 
-        means = by_index(self.flow)
-
-        def end_flow(segment: int, t: int, share: float) -> Any:
-            if before is None:
-                return means[segment, t]
-            start, end = pressures[segment], pressures[segment + 1]
-            now = (1.0, means[segment, t]), (share, start[t]), (share, end[t])
-            if t:
-                return linear(*now, (-share, start[t - 1]), (-share, end[t - 1]))
-            return linear(*now) - share * before[segment] - share * before[segment + 1]
-
-        last, steps = data.segments, range(len(time))
-        flows = {(point, t): end_flow(point, t, rate) for point in range(last) for t in steps}
-        flows |= {(last, t): end_flow(last - 1, t, -rate) for t in steps}
-        self.inflow = self._expression("inflow", "kg/s", (flows[0, t] for t in time))
-        self.outflow = self._expression("outflow", "kg/s", (flows[last, t] for t in time))
-        if last > 1:
-            balances = {
-                (joint, t): end_flow(joint - 1, t, -rate) - flows[joint, t] == 0
-                for joint, t in self.inner_pressure
-            }
-            continuity = KnownConstraint(self.joint, time, members=balances.items())
+    def _declare_mass_balance(self, entering: Series, leaving: Series) -> None:
+        time, steps = self.time, len(self.time)
+        self.inflow = described(Expressions(time, entering[:steps]), "inflow", "kg/s")
+        self.outflow = described(Expressions(time, leaving[-steps:]), "outflow", "kg/s")
+        if self.data.segments > 1:
+            lost = leaving[:-steps] - entering[steps:]
+            continuity = Equations(self.inner_pressure.index_set(), series=lost)
             self.continuity = described(continuity, "mass balance inside", "kg/s", "law")
-        return flows
 
-    def _limit_flow(self, point_flows: dict[tuple[int, int], Any]) -> None:
+    def _limit_flow(self, entering: Series, leaving: Series) -> None:
         """Limit the flow at both ends of every segment, and with that its mean."""
         data = self.data
         least = np.where(np.isnan(data.flow_min_kg_s), -data.flow_max_kg_s, data.flow_min_kg_s)
@@ -268,18 +269,19 @@ class PipelineData(TabularData):
         for (_, t), flow in self.flow.items():
             flow.bounds = ranges[t]
             flow.set_value(within(1.0, *ranges[t]))
+        points, flows = range(data.segments + 1), [*entering, *leaving[-len(self.time) :]]
         rows = {
             (point, t): (ranges[t][0], flow, ranges[t][1])
-            for (point, t), flow in point_flows.items()
+            for (point, t), flow in zip(itertools.product(points, self.time), flows, strict=True)
             if not flow.is_variable_type() and ranges[t] != (None, None)
         }
-        limits = KnownConstraint(range(data.segments + 1), self.time, members=rows.items())
+        limits = KnownConstraint(points, self.time, members=rows.items())
         self.flow_limit = described(limits, "flow", "kg/s", "flow")
 
     def ports(self) -> Iterable[Port]:
         return [
-            Port(self.data.from_node, by_step(self.inflow), "branch", draws=True),
-            Port(self.data.to_node, by_step(self.outflow), "branch"),
+            Port(self.data.from_node, Series.of(self.inflow), "branch", draws=True),
+            Port(self.data.to_node, Series.of(self.outflow), "branch"),
         ]
 
     def states(self) -> Iterator[State]:
@@ -298,9 +300,9 @@ class PipelineData(TabularData):
 
     def results(self) -> Mapping[str, Sequence[Any]]:
         return {
-            "pipeline_inflow_kg_s": by_step(self.inflow),
-            "pipeline_outflow_kg_s": by_step(self.outflow),
-            "linepack_kg": by_step(self.linepack),
+            "pipeline_inflow_kg_s": Series.of(self.inflow),
+            "pipeline_outflow_kg_s": Series.of(self.outflow),
+            "linepack_kg": Series.of(self.linepack),
         }
 
     @classmethod
@@ -324,3 +326,7 @@ class PipelineData(TabularData):
         )
         ends, loss = (rows["from_node"], rows["to_node"]), pipe_loss(rows, rows.gas)
         return Resistors(report, *ends, loss, np.nan_to_num(kg_per_bar), length)
+
+
+def _joined(points: Iterable[Sequence[Any]]) -> list[Any]:
+    return list(itertools.chain.from_iterable(points))

@@ -39,7 +39,8 @@ class Segments(NamedTuple):
                 for bar2, climb_m in zip(ends_bar2, self._climbs_m(), strict=True)
             ]
         tail, head = ends_bar2
-        residual = physics.pipe_residual(tail, head, flow_kg_s, self.weight, self.resistance)
+        signed_square = flow_kg_s * abs(flow_kg_s)
+        residual = physics.pipe_residual(tail, head, signed_square, self.weight, self.resistance)
         return residual - self.loss.excess_bar2(flow_kg_s) if self.viscous else residual
 
     def slopes(self, ends_bar2: Any, flow_kg_s: np.ndarray) -> tuple[Any, Any, Any]:

@@ -14,8 +14,9 @@ from pyomo_gaspower.case.schema import TABLES
 from pyomo_gaspower.case.times import format_time
 from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.horizon import Horizon
-from pyomo_gaspower.components.members import number_of
+from pyomo_gaspower.components.members import number_of, numbers_of
 from pyomo_gaspower.components.places import Places, table_of
+from pyomo_gaspower.components.series import Series
 from pyomo_gaspower.errors import InputError
 from pyomo_gaspower.results.equipment import equipment_table
 from pyomo_gaspower.results.quantities import RECORDS
@@ -57,17 +58,14 @@ def quantity_tables(places: Places) -> dict[str, pd.DataFrame]:
                     f"{block.name}: results() must map names such as 'hydrogen_kg_s' to one "
                     f"amount per step, which {name!r} does not"
                 )
-            if isinstance(amounts[0], str):
-                cells = (
-                    amounts if in_service else [block.results_when_off.get(name, "")] * len(amounts)
-                )
-            elif in_service:
-                cells = list(map(number_of, amounts))
-            else:
-                cells = [block.results_when_off.get(name, 0.0)] * len(amounts)
+            is_text = not isinstance(amounts, Series) and isinstance(amounts[0], str)
+            if not in_service:
+                amounts = [block.results_when_off.get(name, "" if is_text else 0.0)] * len(amounts)
+            elif not is_text:
+                amounts = amounts.numbers() if isinstance(amounts, Series) else numbers_of(amounts)
             table = columns.setdefault(name, {})
             block_id = places.id_of(block)
-            table[block.name if block_id in table else block_id] = block.time, cells
+            table[block.name if block_id in table else block_id] = block.time, amounts
     return {name: by_step_table(table, places) for name, table in columns.items()}
 
 

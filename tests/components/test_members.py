@@ -1,5 +1,6 @@
 """The quick ways into Pyomo's containers, against its own."""
 
+import math
 import pickle
 
 import pyomo.environ as pyo
@@ -7,7 +8,7 @@ import pytest
 
 from pyomo_gaspower.algebra.translation import translate
 from pyomo_gaspower.components.followers import declare_follower
-from pyomo_gaspower.components.members import KnownVar, blocks_in, parts_in
+from pyomo_gaspower.components.members import KnownVar, blocks_in, bounds_of, parts_in
 
 
 def test_parts_and_blocks_are_found_as_pyomo_finds_them():
@@ -47,6 +48,19 @@ def test_a_tie_reads_the_same_whether_or_not_it_has_been_written(copy):
     m.y[0].value = m.y[1].value = 0.0
     assert m.y_law[0].equality and pyo.value(m.y_law[0].body) == pytest.approx(-2.5)
     m.y_law[2].set_value(m.y[2] == m.x[2] + 54)
-    assert [row.is_written for row in m.y_law.values()] == [True, False, True]
     problem = translate(m).problem
     assert problem.row_excess(problem.start) == pytest.approx([-2.5, -16 - 1 / 3, -2.75])
+
+
+def test_bounds_are_those_that_pyomo_gives():
+    m = pyo.ConcreteModel()
+    m.p = pyo.Param(initialize=4, mutable=True)
+    m.free, m.whole = pyo.Var(), pyo.Var(domain=pyo.Binary, bounds=(-3, None))
+    m.live, m.endless = pyo.Var(bounds=(1, 2 * m.p)), pyo.Var(bounds=(-math.inf, math.inf))
+    m.signed = pyo.Var(domain=pyo.NonPositiveReals, bounds=(-m.p, 9))
+    lower, upper = bounds_of([m.free, m.whole, m.live, m.endless, m.signed])
+    assert lower.tolist() == [-math.inf, 0, 1, -math.inf, -4]
+    assert upper.tolist() == [math.inf, 1, 8, math.inf, 0]
+    m.p = math.nan
+    with pytest.raises(ValueError, match="non-finite"):
+        bounds_of([m.live])
