@@ -20,7 +20,7 @@ from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.components import network
 from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.declarations import Port, meaning_of
-from pyomo_gaspower.components.members import by_step
+from pyomo_gaspower.components.members import by_container, by_step
 from pyomo_gaspower.components.places import owner_of
 from pyomo_gaspower.graph import longest_shortest_path, neighbours_of
 
@@ -66,10 +66,11 @@ def scaling_of(
     constraints: Sequence[Any],
     blocks: Sequence[Any],
     ports: Sequence[Sequence[Port]],
+    column_of: dict[int, int],
 ) -> Scaling:
     """``blocks`` is the equipment in service, each with its ``ports``."""
     columns, rows = np.ones(problem.width), np.full(problem.height, np.nan)
-    sizes = _node_sizes(problem, variables, constraints, blocks, ports) if blocks else {}
+    sizes = _node_sizes(problem, column_of, constraints, blocks, ports) if blocks else {}
     if any(size != (1, 1) for size in sizes.values()):
         columns, rows = (_by_unit(parts, blocks, sizes) for parts in (variables, constraints))
         columns = np.nan_to_num(columns, nan=1.0)
@@ -89,7 +90,7 @@ def _power_of_two(size: Any) -> Any:
 
 def _node_sizes(
     problem: Problem,
-    variables: Sequence[Any],
+    column_of: dict[int, int],
     constraints: Sequence[Any],
     blocks: Sequence[Any],
     ports: Sequence[Sequence[Port]],
@@ -97,9 +98,9 @@ def _node_sizes(
     """The scale of flows and of pressures at each node, by ``id``."""
     nodes = [block for block in blocks if block.carriers]
     number = {id(node): k for k, node in enumerate(nodes)}
-    rows = problem.balances.columns
-    at_node = np.array([number[id(constraints[row].parent_block())] for row in rows], dtype=int)
-    steps = np.array([constraints[row].index() for row in rows], dtype=int)
+    balances = [constraints[row] for row in problem.balances.columns.tolist()]
+    at_node = by_container(balances, lambda rows: number[id(rows.parent_block())]).astype(int)
+    steps = np.array([balance._index for balance in balances], dtype=int)
     zones = network.parts(nodes, ports, through=("branch",))
 
     def throughput(groups: list[list[Any]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -117,7 +118,6 @@ def _node_sizes(
     small = (flows > 0) & (flows < _SMALL_FLOW)
     flow_scales = _power_of_two(np.where(small, flows / _USUAL_FLOW, 1.0))
     feeds = {id(p.node) for own in ports for p in own if p.role in ("source", "both", "link")}
-    column_of = {id(variable): column for column, variable in enumerate(variables)}
     sizes: dict[int, tuple[float, float]] = {}
     ends = (problem.leaders[end].tolist() for end in (problem.pipes.start, problem.pipes.end))
     neighbours: dict[int, list[int]] = neighbours_of(zip(*ends, strict=True))
@@ -208,9 +208,7 @@ def _by_unit(
         own = [node for node in nodes if node.carriers[0].network == _NETWORK_OF_UNIT[unit]]
         return min(sizes[id(node)][0] for node in own or nodes)
 
-    containers = [part.parent_component() for part in parts]
-    scales = {key: scale_of(c) for key, c in {id(c): c for c in containers}.items()}
-    return np.array([scales[id(container)] for container in containers])
+    return by_container(parts, scale_of)
 
 
 def _following_their_rows(

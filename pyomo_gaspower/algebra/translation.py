@@ -6,6 +6,7 @@ import collections
 import contextlib
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,6 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Block, Constraint, Objective, Suffix
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
-from pyomo.core.base.var import VarData
 
 from pyomo_gaspower.algebra.collector import Collector, Columns
 from pyomo_gaspower.algebra.constraint_rows import ConstraintRows, unreadable
@@ -25,8 +25,15 @@ from pyomo_gaspower.algebra.scaling import Scaling, scaling_of
 from pyomo_gaspower.components import network
 from pyomo_gaspower.components.base import equipment, ports_of
 from pyomo_gaspower.components.choices import is_resting, resting_choices
-from pyomo_gaspower.components.declarations import Port, meaning_of
-from pyomo_gaspower.components.members import active_members, blocks_in, by_step, parts_in
+from pyomo_gaspower.components.declarations import Carrier, Port, meaning_of
+from pyomo_gaspower.components.members import (
+    active_members,
+    blocks_in,
+    by_index,
+    by_step,
+    containers_of,
+    parts_in,
+)
 from pyomo_gaspower.components.places import owner_of
 from pyomo_gaspower.errors import InputError
 
@@ -53,12 +60,12 @@ class Translation:
     @functools.cached_property
     def row_of(self) -> dict[int, int]:
         """The row of each constraint, by ``id``."""
-        return {id(constraint): row for row, constraint in enumerate(self.constraints)}
+        return positions_by_id(self.constraints)
 
     @functools.cached_property
     def column_of(self) -> dict[int, int]:
         """The column of each variable, by ``id``."""
-        return {id(variable): column for column, variable in enumerate(self.variables)}
+        return positions_by_id(self.variables)
 
     @functools.cached_property
     def scales(self) -> np.ndarray:
@@ -170,7 +177,7 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
         )
         if not scaled:
             return found
-        scaling = scaling_of(problem, columns.variables, constraints, blocks, ports)
+        scaling = scaling_of(problem, columns.variables, constraints, blocks, ports, columns.by_id)
         return dataclasses.replace(found, problem=scaling.applied_to(problem), scaling=scaling)
 
 
@@ -205,19 +212,29 @@ def _balances(
     blocks: Sequence[Any], ports: Sequence[Sequence[Port]], constraints: Sequence[Any]
 ) -> Entries:
     """For each connected network, carrier and step, the rows of its balances."""
-    row_of = {id(constraint): row for row, constraint in enumerate(constraints)}
+    row_of = positions_by_id(constraints)
     nodes = [block for block in blocks if block.carriers]
     groups: dict[tuple[int, str, int], int] = {}
     pairs = [
-        (groups.setdefault((number, carrier.name, t), len(groups)), row_of[id(balance)])
+        (groups.setdefault((number, carrier.name, t), len(groups)), row)
         for number, part in enumerate(network.parts(nodes, ports))
         for node in part
         for carrier in node.carriers
-        for t, balance in getattr(node, carrier.balance, {}).items()
-        if id(balance) in row_of
+        for t, row in balance_rows(node, carrier, row_of).items()
     ]
     sums, rows = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
     return Entries.of(sums, rows, 1.0)
+
+
+def balance_rows(node: Any, carrier: Carrier, row_of: dict[int, int]) -> dict[int, int]:
+    """By step, where the node has a balance and that is active."""
+    balance = node.component(carrier.balance)
+    members = {} if balance is None else by_index(balance)
+    return {t: row for t, one in members.items() if (row := row_of.get(id(one))) is not None}
+
+
+def positions_by_id(parts: Sequence[Any]) -> dict[int, int]:
+    return dict(zip(map(id, parts), itertools.count()))
 
 
 def _idle_columns(model: BlockData, blocks: Sequence[Any], columns: Columns) -> list[int]:
@@ -231,9 +248,8 @@ def _idle_columns(model: BlockData, blocks: Sequence[Any], columns: Columns) -> 
             for pressure in by_step(block.component(block.potential)):
                 columns.of(pressure)
     in_service = set(map(id, blocks))
-    containers = {id(c): c for c in map(VarData.parent_component, columns.variables)}
     idle: list[int] = []
-    for container in containers.values():
+    for container in containers_of(columns.variables).values():
         owner = owner_of(container)
         if owner is None or id(owner) in in_service or (owner.active and not blocks):
             continue

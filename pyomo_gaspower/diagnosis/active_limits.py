@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,32 +12,28 @@ import numpy as np
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.translation import Translation
 from pyomo_gaspower.components.declarations import meaning_of
+from pyomo_gaspower.components.members import by_container
 from pyomo_gaspower.components.places import Places, owner_of
 from pyomo_gaspower.diagnosis.spans import Span, spans
 
 # An interior-point solver stops a little short of a limit that binds.
 _NEAR = 1e-2
-
-
-def by_container(parts: Sequence[Any], question: Callable[[Any], Any]) -> np.ndarray:
-    """An answer for each variable or constraint, asked once of each indexed component."""
-    containers = [part.parent_component() for part in parts]
-    answers = {key: question(c) for key, c in {id(c): c for c in containers}.items()}
-    return np.array([answers[id(container)] for container in containers])
+# Which rows of a constraint are laws.
+_NONE, _EQUATIONS, _ALL = range(3)
 
 
 def law_rows(translation: Translation) -> np.ndarray:
     """Whether each row describes how equipment works, as opposed to setting it a limit."""
 
-    def role_of(container: Any) -> str:
-        owner = owner_of(container)
+    def share_of_laws(container: Any) -> int:
+        role, owner = meaning_of(container).role, owner_of(container)
         # Where its author has not said, a user's own equipment has equations for laws.
-        undeclared = "equation" if owner is not None and not owner.table else "limit"
-        return meaning_of(container).role or undeclared
+        if role is None and owner is not None and not owner.table:
+            return _EQUATIONS
+        return _ALL if role in ("law", "balance") else _NONE
 
-    problem, roles = translation.problem, by_container(translation.constraints, role_of)
-    is_equation = problem.row_lower == problem.row_upper
-    return np.isin(roles, ("law", "balance")) | (np.isin(roles, "equation") & is_equation)
+    problem, shares = translation.problem, by_container(translation.constraints, share_of_laws)
+    return (shares == _ALL) | ((shares == _EQUATIONS) & (problem.row_lower == problem.row_upper))
 
 
 def ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

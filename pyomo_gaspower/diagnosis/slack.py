@@ -11,7 +11,8 @@ from pyomo_gaspower.algebra.functions import Entries, Functions
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.translation import Translation
 from pyomo_gaspower.components.declarations import meaning_of
-from pyomo_gaspower.diagnosis.active_limits import by_container, law_rows
+from pyomo_gaspower.components.members import by_container
+from pyomo_gaspower.diagnosis.active_limits import law_rows
 from pyomo_gaspower.diagnosis.balances import Balances
 
 # Against 1 per MW. A generator makes 15 to 30 MW of 1 kg/s. Gas that is short weighs more than

@@ -12,6 +12,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.translation import Translation, translate
+from pyomo_gaspower.components.members import same_parts
 from pyomo_gaspower.components.places import Places
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.errors import InputError, require_choice
@@ -226,6 +227,7 @@ def earlier_duals(model: Any, translation: Translation) -> np.ndarray | None:
     if "duals" not in model.private_data():
         return None
     constraints, duals = model.private_data()["duals"]
-    earlier = dict(zip(map(id, constraints), duals.tolist(), strict=True))
-    known = np.array([earlier.get(id(constraint), 0.0) for constraint in translation.constraints])
-    return known / translation.scaling.row_duals(np.ones(len(known)))
+    if not same_parts(constraints, translation.constraints):
+        earlier = dict(zip(map(id, constraints), duals.tolist(), strict=True))
+        duals = np.array([earlier.get(id(row), 0.0) for row in translation.constraints])
+    return duals / translation.scaling.row_duals(np.ones(len(duals)))

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from pyomo_gaspower.algebra.presolve import rows_with_freedom
-from pyomo_gaspower.algebra.translation import Translation
-from pyomo_gaspower.components.declarations import Carrier
+from pyomo_gaspower.algebra.translation import Translation, balance_rows
+from pyomo_gaspower.components.members import numbers_of
 from pyomo_gaspower.components.places import Places
 from pyomo_gaspower.results.degeneracy import highest_duals
 from pyomo_gaspower.results.tables import Column, by_step_table
@@ -22,23 +20,18 @@ def price_tables(
     problem = translation.problem.with_integers_fixed(x)
     duals = highest_duals(problem, x, row_duals, problem.balances.columns)
     duals = np.where(rows_with_freedom(problem), translation.scaling.row_duals(duals), np.nan)
-    # The entry at the end serves balances that are absent or inactive.
-    duals = np.append(duals, np.nan)
     ceilings = _shedding_charges(places, translation)
     columns: dict[str, dict[str, Column]] = {}
     for node in places.blocks:
         for carrier in node.carriers:
-            per_step = duals[_balance_rows(node, carrier, translation)]
+            rows = balance_rows(node, carrier, translation.row_of)
+            per_step = np.full(len(node.time), np.nan)
+            per_step[list(rows)] = duals[list(rows.values())]
             if carrier == node.carriers[0]:
                 per_step = np.fmin(per_step, ceilings.get(id(node), np.nan))
             prices = per_step * carrier.priced_seconds / node.time.step_seconds
             columns.setdefault(carrier.prices, {})[places.id_of(node)] = node.time, prices
     return {name: by_step_table(table, places) for name, table in columns.items()}
-
-
-def _balance_rows(node: Any, carrier: Carrier, translation: Translation) -> list[int]:
-    rows = dict(getattr(node, carrier.balance, {}).items())
-    return [translation.row_of.get(id(rows.get(t)), -1) for t in node.time]
 
 
 def _shedding_charges(places: Places, translation: Translation) -> dict[int, np.ndarray]:
@@ -56,11 +49,10 @@ def _shedding_charges(places: Places, translation: Translation) -> dict[int, np.
     charge[problem.objective.nonlinear_columns()] = np.nan
     ceilings: dict[int, np.ndarray] = {}
     for demand in filter(None, (block._demand() for block in places.active)):
-        columns = [-1] * len(demand.asked)
-        for t, shed in enumerate(demand.shed):
-            column = translation.column_of.get(id(shed), -1)
-            if not shed.fixed and problem.upper[column] == demand.asked[t]():
-                columns[t] = column
+        columns = np.full(len(demand.asked), -1)
+        if demand.shed:
+            own = [-1 if v.fixed else translation.column_of.get(id(v), -1) for v in demand.shed]
+            columns = np.where(problem.upper[own] == numbers_of(demand.asked), own, -1)
         # The dearest demand counts, and NaN, for one that cannot be shed, is dearer than any.
         node = id(demand.node)
         ceilings[node] = np.maximum(ceilings.get(node, -np.inf), charge[columns])
