@@ -11,6 +11,7 @@ from typing import Any, ClassVar, SupportsIndex
 
 from pyomo.core import Constraint, Expression
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.expr import identify_variables
 
 from pyomo_gaspower.components.declarations import (
@@ -29,6 +30,7 @@ from pyomo_gaspower.components.horizon import Horizon, find_horizon
 from pyomo_gaspower.components.members import blocks_in
 from pyomo_gaspower.components.pickling import Roster
 from pyomo_gaspower.components.switching_off import switch_off, switch_on
+from pyomo_gaspower.errors import InputError
 
 
 class EquipmentData(BlockData):
@@ -118,7 +120,7 @@ class EquipmentData(BlockData):
         """
         if type(self).ports is EquipmentData.ports:
             return ()
-        return [(port.node, list(port.injection)) for port in self.ports()]
+        return [(port.node, list(port.injection)) for port in ports_of(self)]
 
     def ports(self) -> Iterable[Port]:
         """Where it meets the networks. By default they are worked out from ``injections``."""
@@ -213,11 +215,29 @@ class EquipmentData(BlockData):
 
 def ports_of(block: EquipmentData) -> list[Port]:
     """Asked of the class, since a user's block may have a component called ``ports``."""
-    return list(type(block).ports(block))
+    return [
+        port if (flows := in_steps(block, port.flows)) is port.flows else port._replace(flows=flows)
+        for port in type(block).ports(block)
+    ]
 
 
 def states_of(block: EquipmentData) -> list[State]:
-    return list(type(block).states(block))
+    return [s._replace(values=in_steps(block, s.values)) for s in type(block).states(block)]
+
+
+def in_steps(block: EquipmentData, amounts: Any) -> Sequence[Any]:
+    """One amount per step, as a sequence. Iterating over a Var or a dict would give its keys."""
+    if amounts.__class__ is list or not isinstance(amounts, IndexedComponent | Mapping):
+        return amounts
+    steps = range(len(block.time))
+    keys = amounts.index_set() if isinstance(amounts, IndexedComponent) else amounts
+    if len(keys) != len(steps) or not all(step in keys for step in steps):
+        what = getattr(amounts, "name", "a dict")
+        raise InputError(
+            f"{block.name}: {what} stands for one amount per step, so it must be indexed by the "
+            f"steps 0 to {steps[-1]} alone"
+        )
+    return [amounts[step] for step in steps]
 
 
 def _carriers(node: Any) -> Any:

@@ -12,7 +12,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_gaspower.case.schema import TABLES
 from pyomo_gaspower.case.times import format_time
-from pyomo_gaspower.components.base import ports_of
+from pyomo_gaspower.components.base import in_steps, ports_of
 from pyomo_gaspower.components.horizon import Horizon
 from pyomo_gaspower.components.members import number_of, numbers_of
 from pyomo_gaspower.components.places import Places, table_of
@@ -52,7 +52,8 @@ def quantity_tables(places: Places) -> dict[str, pd.DataFrame]:
     columns: dict[str, dict[str, Column]] = {}
     for block in places.blocks:
         in_service = places.in_service(block)
-        for name, amounts in block.results().items():
+        for name, given in block.results().items():
+            amounts: Any = in_steps(block, given)
             if name in RECORDS or not name.isidentifier() or len(amounts) != len(block.time):
                 raise InputError(
                     f"{block.name}: results() must map names such as 'hydrogen_kg_s' to one "

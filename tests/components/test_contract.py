@@ -9,9 +9,11 @@ from pyomo.core.base.block import declare_custom_block
 
 import pyomo_gaspower as gp
 from pyomo_gaspower.case.schema import TABLES
+from pyomo_gaspower.components.base import states_of
 from pyomo_gaspower.components.places import Places
 from pyomo_gaspower.transforms.partition import assign_agents
 from tests.support.networks import METHODS, gas_case, pipe
+from tests.support.small_networks import two_buses
 
 
 @declare_custom_block("FuelCell", rule="build")
@@ -230,3 +232,48 @@ def test_the_order_of_ports_does_not_choose_the_operator(gas_first):
     m = model("FuelCell")
     m.cell = FuelCell(node=m.gas_nodes["town"], bus=m.buses["south"], gas_first=gas_first)  # noqa: F821
     assert assign_agents(Places(m), "operators")[id(m.cell)] == "power"
+
+
+@declare_custom_block("Roof", rule="build")
+class RoofData(gp.EquipmentData):
+    """Hands over its variable in the form that ``given`` makes of it."""
+
+    def build(self, *index, bus, given):
+        self.data.bus, self.data.given = bus, given
+        self.power = pyo.Var(self.time, bounds=lambda _, t: (0, 5 + t))
+
+    def injections(self):
+        yield self.data.bus, self.data.given(self.power)
+
+    def states(self):
+        yield gp.State("output", self.power[0], self.data.given(self.power))
+
+    def results(self):
+        return {"roof_mw": self.data.given(self.power)}
+
+
+def with_roof(given):
+    m = two_buses([10, 10, 10])
+    m.roof = Roof(bus=m.south, given=given)  # noqa: F821
+    return m
+
+
+@pytest.mark.parametrize("given", [lambda v: v, lambda v: {t: v[t] for t in (2, 0, 1)}])
+def test_amounts_that_are_indexed_by_step_are_not_taken_for_their_indices(given):
+    m = with_roof(given)
+    result = gp.solve(m)
+    assert result.objective == pytest.approx((5 + 4 + 3) * 20)
+    assert result.tables["roof_mw"]["roof"].tolist() == pytest.approx([5, 6, 7])
+    assert [pyo.value(mw) for mw in states_of(m.roof)[0].values] == pytest.approx([5, 6, 7])
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        lambda v: {1: v[0], 2: v[1], 3: v[2]},
+        lambda v: v.model().cheap.cost,
+    ],
+)
+def test_amounts_with_other_indices_are_refused(given):
+    with pytest.raises(gp.InputError, match=r"roof: .* indexed by the steps 0 to 2"):
+        gp.solve(with_roof(given))
