@@ -1,11 +1,12 @@
-"""A shape as CasADi functions, which evaluate and differentiate all its terms at once."""
+"""A shape and its derivatives by CasADi, which are evaluated for all its terms at once."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 import operator
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import casadi
@@ -61,6 +62,20 @@ _FROM_CASADI: dict[int, Callable[..., Any]] = {
     casadi.OP_AND: operator.mul,
     casadi.OP_IF_ELSE_ZERO: lambda a, b: pyomo_expr.Expr_if(a >= 0.5, b, 0),
 }
+_FOR_ARRAYS: dict[int, Callable[..., Any]] = {
+    **_FROM_CASADI,
+    **{code: getattr(np, re.sub("^a", "arc", name)) for code, name in _FUNCTION_NAMES.items()},
+    casadi.OP_FMAX: np.fmax,
+    casadi.OP_FMIN: np.fmin,
+    casadi.OP_LT: lambda a, b: 1.0 * (a < b),
+    casadi.OP_LE: lambda a, b: 1.0 * (a <= b),
+    casadi.OP_EQ: lambda a, b: 1.0 * (a == b),
+    casadi.OP_SIGN: np.sign,
+    casadi.OP_NOT: lambda a: 1.0 * (a == 0),
+    casadi.OP_IF_ELSE_ZERO: lambda a, b: np.where(a != 0, b, 0.0),
+}
+# From so many terms on, NumPy follows CasADi's instructions faster than CasADi does.
+_MANY_TERMS = 300
 
 
 class Compiled:
@@ -90,15 +105,32 @@ class Compiled:
             return results
         results = np.zeros((len(variables), len(self.first)))
         if results.size:
-            arguments = [np.ascontiguousarray(part).ravel() for part in (variables, constants)]
-            buffer, evaluate = self._for_many(len(variables)).buffer()
-            for position, argument in enumerate(arguments):
-                if argument.size:
-                    buffer.set_arg(position, argument.data)
-            buffer.set_res(0, results.reshape(-1).data)
-            evaluate()
+            is_many = len(variables) >= _MANY_TERMS and self._suits_numpy
+            fill = self._by_numpy if is_many else self._by_casadi
+            fill(variables, constants, results)
             self._last = variables, constants, results
         return results
+
+    def _by_casadi(self, variables: np.ndarray, constants: np.ndarray, results: np.ndarray) -> None:
+        arguments = [np.ascontiguousarray(part).ravel() for part in (variables, constants)]
+        buffer, evaluate = self._for_many(len(variables)).buffer()
+        for position, argument in enumerate(arguments):
+            if argument.size:
+                buffer.set_arg(position, argument.data)
+        buffer.set_res(0, results.reshape(-1).data)
+        evaluate()
+
+    def _by_numpy(self, variables: np.ndarray, constants: np.ndarray, results: np.ndarray) -> None:
+        with np.errstate(all="ignore"):
+            columns = self._run(variables.T, constants.T, _FOR_ARRAYS)
+        for position, column in enumerate(columns):
+            results[:, position] = column
+
+    @functools.cached_property
+    def _suits_numpy(self) -> bool:
+        """Another version of CasADi may simplify to operations that are not listed here."""
+        moves = {casadi.OP_INPUT, casadi.OP_OUTPUT, casadi.OP_CONST}
+        return {operation for operation, *_ in self._instructions} - moves <= _FOR_ARRAYS.keys()
 
     @functools.cached_property
     def _instructions(self) -> list[tuple[int, list[int], list[int], float]]:
@@ -117,6 +149,9 @@ class Compiled:
         self, variables: Sequence[Any], constants: Sequence[float], library: Any = pyomo_expr
     ) -> list[Any]:
         """The result for one term, of the objects and with the functions of a modelling library."""
+        return self._run(variables, constants, _operations_of(library))
+
+    def _run(self, variables: Any, constants: Any, operations: Mapping[int, Any]) -> list[Any]:
         work: dict[int, Any] = {}
         results: list[Any] = [0.0] * len(self.first)
         for operation, sources, targets, constant in self._instructions:
@@ -126,11 +161,18 @@ class Compiled:
                 work[targets[0]] = (variables, constants)[sources[0]][sources[1]]
             elif operation == casadi.OP_CONST:
                 work[targets[0]] = constant
-            elif operation in _FUNCTION_NAMES:
-                work[targets[0]] = getattr(library, _FUNCTION_NAMES[operation])(work[sources[0]])
             else:
-                work[targets[0]] = _FROM_CASADI[operation](*(work[source] for source in sources))
+                work[targets[0]] = operations[operation](*[work[source] for source in sources])
         return results
+
+
+@functools.cache
+def _operations_of(library: Any) -> dict[int, Any]:
+    # A function that the library lacks is an error only where it is used.
+    return _FROM_CASADI | {
+        code: lambda a, name=name: getattr(library, name)(a)
+        for code, name in _FUNCTION_NAMES.items()
+    }
 
 
 compiled = functools.lru_cache(maxsize=2048)(Compiled)
