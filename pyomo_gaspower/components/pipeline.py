@@ -110,7 +110,7 @@ class PipelineData(TabularData):
         held = self._linepack_kg([Series.of(point) for point in stored])
         self.linepack = described(Expressions(time, held), "linepack", "kg")
         if hasattr(self, "pressure_before") and time.boundary == "initial":
-            gain = held[-1] - self._linepack_kg(by_step(self.pressure_before))
+            gain = self.linepack[time.last()] - self._linepack_kg(by_step(self.pressure_before))
             self.linepack_gain = described(Expression(expr=gain), "linepack gained", "kg")
 
     def _linepack_kg(self, pressures: Sequence[Any]) -> Any:

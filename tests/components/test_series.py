@@ -130,6 +130,14 @@ def test_an_edit_after_a_solve_is_honoured(edit, supplied_kg_s, copy):
         assert gp.solve(original).objective == pytest.approx(20 * 3600 * 0.3)
 
 
+def test_the_gain_in_linepack_follows_an_edit_of_the_linepack():
+    m = two_nodes(timed(2, boundary="initial"))
+    size = {"length_km": 80, "diameter_m": 0.6, "friction": 0.01}
+    m.pipe = gp.Pipeline(from_node=m.field, to_node=m.town, **size)
+    m.pipe.linepack[1] += 500
+    assert pyo.value(m.pipe.linepack_gain) == pytest.approx(500)
+
+
 def test_a_row_that_was_replaced_can_still_be_read():
     m = two_buses(40)
     gp.solve(m)
