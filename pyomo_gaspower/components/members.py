@@ -23,6 +23,7 @@ SUMS = {nodes.LinearExpression, nodes.SumExpression}
 NAMED = {ExpressionData, ScalarExpression}
 # A named expression is a sum of one term.
 _SUMS = SUMS | NAMED
+_PLAIN = {float, int}
 _PRODUCTS = {nodes.MonomialTermExpression, nodes.ProductExpression, nodes.NPV_ProductExpression}
 
 
@@ -120,7 +121,9 @@ def bounds_of(variables: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
     """The lower and the upper bounds, which are infinite where there is none."""
 
     def side(limits: list[Any], absent: float) -> np.ndarray:
-        numbers = [absent if b is None else b if type(b) is float else number_of(b) for b in limits]
+        numbers = [
+            absent if b is None else b if type(b) in _PLAIN else number_of(b) for b in limits
+        ]
         return np.array(numbers, dtype=float)
 
     lower = side([variable._lb for variable in variables], -math.inf)
