@@ -23,7 +23,7 @@ from pyomo_gaspower.components.gas_flow import Allowed, Links, Reading, Rows
 from pyomo_gaspower.components.gas_keywords import gas_keywords, settle_gas
 from pyomo_gaspower.components.members import by_step
 from pyomo_gaspower.components.station import StationData
-from pyomo_gaspower.components.tabular import declare_component, hull_of_bounds
+from pyomo_gaspower.components.tabular import declare_component, hulls_of_bounds
 from pyomo_gaspower.errors import InputError
 
 Compressor: Any
@@ -156,8 +156,9 @@ class CompressorData(StationData):
         for t, work in self.real_work.items() if hasattr(self, "real_work") else ():
             if not work.fixed and self.work[t].value is not None:
                 work.set_value(self.inlet_z[t].value * self.work[t].value)
-        for t, ends in enumerate(self._ends()) if hasattr(self, "suction") else ():
-            lowest, highest = hull_of_bounds(*ends)
+        if not hasattr(self, "suction"):
+            return
+        for t, (lowest, highest) in enumerate(hulls_of_bounds(*zip(*self._ends(), strict=True))):
             # Wide enough for some ratio in its range, even while it stands still.
             lowest = max(lowest - self.data.inlet_loss_bar, 0.0) * min(
                 np.min(self.data.ratio_max), 1

@@ -35,13 +35,14 @@ from pyomo_gaspower.components.members import (
     Members,
     by_index,
     by_step,
+    numbers_of,
 )
 from pyomo_gaspower.components.series import Expressions, Series, signed_square, square
 from pyomo_gaspower.components.tabular import (
     TabularData,
     bounds_and_start,
     declare_component,
-    hull_of_bounds,
+    hulls_of_bounds,
     within,
 )
 from pyomo_gaspower.errors import InputError
@@ -117,21 +118,20 @@ class PipelineData(TabularData):
         return physics.linepack_kg(self.data.kg_per_bar, pressures)
 
     def _declare_inner_pressures(self) -> None:
-        data, members = self.data, []
-        data.inner_limits = []
-        for start, end in self._end_pressures():
-            lowest, highest = hull_of_bounds(start, end)
-            middle = ((start.value or 0.0) + (end.value or 0.0)) / 2
-            data.inner_limits.append((lowest, highest))
-            members.append(bounds_and_start(lowest, highest, middle))
+        data, ends = self.data, self._end_pressures()
+        data.inner_limits = hulls_of_bounds(*ends)
+        middles = (np.nan_to_num(numbers_of(ends[0])) + np.nan_to_num(numbers_of(ends[1]))) / 2
+        members = [
+            bounds_and_start(lowest, highest, middle)
+            for (lowest, highest), middle in zip(data.inner_limits, middles.tolist(), strict=True)
+        ]
         self.joint = RangeSet(1, data.segments - 1)
         keys = itertools.product(self.joint, self.time)
         inner = KnownVar(self.joint, self.time, members=zip(keys, itertools.cycle(members)))
         self.inner_pressure = described(inner, "pressure inside", "bar", "derived")
 
-    def _end_pressures(self) -> Iterator[tuple[Any, Any]]:
-        starts, ends = self.data.from_node.pressure, self.data.to_node.pressure
-        return zip(by_step(starts), by_step(ends), strict=True)
+    def _end_pressures(self) -> tuple[list[Any], list[Any]]:
+        return by_step(self.data.from_node.pressure), by_step(self.data.to_node.pressure)
 
     def _refresh(self) -> None:
         """Give the joints the lower minimum and the higher maximum that the ends have now.
@@ -143,8 +143,8 @@ class PipelineData(TabularData):
         data = self.data
         if data.segments == 1:
             return
-        for t, ends in enumerate(self._end_pressures()):
-            if (limits := hull_of_bounds(*ends)) != data.inner_limits[t]:
+        for t, limits in enumerate(hulls_of_bounds(*self._end_pressures())):
+            if limits != data.inner_limits[t]:
                 for joint in range(1, data.segments):
                     if self.inner_pressure[joint, t].bounds == data.inner_limits[t]:
                         self.inner_pressure[joint, t].bounds = limits
@@ -155,7 +155,8 @@ class PipelineData(TabularData):
         steps, joints = range(len(self.time)), range(1, self.data.segments)
         members = by_index(self.inner_pressure) if joints else {}
         inner = [[members[joint, t] for t in steps] for joint in joints]
-        return [by_step(self.data.from_node.pressure), *inner, by_step(self.data.to_node.pressure)]
+        starts, ends = self._end_pressures()
+        return [starts, *inner, ends]
 
     def _real_pressures(self, name: str) -> list[list[Any]]:
         """One of a real gas's ``STAND_INS`` for the pressures, by point and then by step."""

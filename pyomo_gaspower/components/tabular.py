@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,7 +20,7 @@ from pyomo_gaspower.components.block_help import docstring_of, signature_of
 from pyomo_gaspower.components.choices import Choice
 from pyomo_gaspower.components.declarations import Role, described
 from pyomo_gaspower.components.keywords import Keywords
-from pyomo_gaspower.components.members import KnownConstraint, KnownVar, Members
+from pyomo_gaspower.components.members import KnownConstraint, KnownVar, Members, bounds_of
 from pyomo_gaspower.errors import InputError
 
 
@@ -183,7 +183,8 @@ def within(start: float, lower: Any, upper: Any) -> float:
     return start if upper is None else min(start, value(upper))
 
 
-def hull_of_bounds(*variables: Any) -> tuple[float, float | None]:
-    """The lowest minimum and the highest maximum of pressures."""
-    lows, highs = zip(*(variable.bounds for variable in variables), strict=True)
-    return min(low or 0.0 for low in lows), None if None in highs else max(highs)
+def hulls_of_bounds(one: Sequence[Any], other: Sequence[Any]) -> list[tuple[float, float | None]]:
+    """By step, the lower minimum and the higher maximum of two pressures."""
+    lows, highs = (side.reshape(2, -1) for side in bounds_of([*one, *other]))
+    lowest = np.where(np.isinf(lows), 0.0, lows).min(axis=0).tolist()
+    return list(zip(lowest, map(limit, highs.max(axis=0).tolist()), strict=True))
