@@ -7,8 +7,9 @@ nothing, and it is 1 for such a network.
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -119,8 +120,13 @@ def _node_sizes(
     flow_scales = _power_of_two(np.where(small, flows / _USUAL_FLOW, 1.0))
     feeds = {id(p.node) for own in ports for p in own if p.role in ("source", "both", "link")}
     sizes: dict[int, tuple[float, float]] = {}
-    ends = (problem.leaders[end].tolist() for end in (problem.pipes.start, problem.pipes.end))
-    neighbours: dict[int, list[int]] = neighbours_of(zip(*ends, strict=True))
+
+    @functools.cache
+    def neighbours() -> dict[int, list[int]]:
+        """Only a zone with a narrow range of pressures needs them."""
+        ends = (problem.leaders[end].tolist() for end in (problem.pipes.start, problem.pipes.end))
+        return neighbours_of(zip(*ends, strict=True))
+
     for zone in zones:
         pressure = 1.0
         if zone[0].potential:
@@ -164,7 +170,7 @@ def _pressure_scale(
     zone: Sequence[Any],
     feeds: set[int],
     column_of: dict[int, int],
-    neighbours: dict[int, list[int]],
+    neighbours: Callable[[], dict[int, list[int]]],
 ) -> float:
     """From the range between the highest pressure that gas enters at, and the next limit below."""
     steps = [[column_of[id(p)] for p in by_step(node.component(node.potential))] for node in zone]
@@ -187,7 +193,7 @@ def _pressure_scale(
         )
     path = len(pipes.rows) / columns.shape[1]
     if _RANGE_SHARE * span < 0.5 * path:
-        path = longest_shortest_path(columns[:, 0].tolist(), neighbours)
+        path = longest_shortest_path(columns[:, 0].tolist(), neighbours())
     scale = _RANGE_SHARE * span / max(path, _SHORTEST_PATH)
     return 1.0 if scale >= 0.5 else _power_of_two(max(scale, _LEAST_PRESSURE_SCALE * bottom))
 
