@@ -103,4 +103,4 @@ def linepack_kg(kg_per_bar: Any, pressures_bar: Sequence[Any]) -> Any:
 def unit_fuel_kg_s(output_mw: Any, idle_kg_s: Any, kg_per_mwh: Any, quadratic: Any) -> Any:
     """The gas that a unit burns. The square is left out where it has no weight."""
     linear = idle_kg_s + kg_per_mwh / 3600 * output_mw
-    return linear + quadratic / 3600 * output_mw**2 if np.any(quadratic) else linear
+    return linear + quadratic / 3600 * output_mw**2 if np.count_nonzero(quadratic) else linear
