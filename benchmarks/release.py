@@ -18,12 +18,16 @@ from pyomo_gaspower.io.read import built_in_cases
 RELEASE = "5ebb8b9"
 #: Cases with their options and repeats. "1000x1000x7" has those gas nodes, buses and seed.
 WORK = [
-    ("belgian-ieee14", {}, 15),
+    ("belgian-ieee14", {}, 9),
     ("gaslib135-ieee118", {}, 3),
     ("gaslib40-ieee24", FINE, 3),
+    ("500x50x1", {}, 3),
     ("500x50x4", {}, 3),
+    ("500x100x6", {}, 1),
     ("500x500", {}, 1),
+    ("600x300x2", {}, 1),
     ("700x700x5", {}, 1),
+    ("1000x100x3", {}, 1),
     ("1000x1000x7", {}, 1),
     ("1000x1000x7", {"step_minutes": 15}, 1),
 ]
