@@ -101,7 +101,7 @@ def _node_sizes(
     number = {id(node): k for k, node in enumerate(nodes)}
     balances = [constraints[row] for row in problem.balances.columns.tolist()]
     at_node = by_container(balances, lambda rows: number[id(rows.parent_block())]).astype(int)
-    steps = np.array([balance._index for balance in balances], dtype=int)
+    steps = np.array([balance.index() for balance in balances], dtype=int)
     zones = network.parts(nodes, ports, through=("branch",))
 
     def throughput(groups: list[list[Any]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
