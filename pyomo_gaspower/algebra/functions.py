@@ -114,7 +114,7 @@ def diagonal_cover(triangle: Entries, scales: np.ndarray) -> np.ndarray:
 
 
 def _distinct(*positions: np.ndarray) -> np.ndarray:
-    """In rising order. Counting them is ten times faster than ``np.unique``."""
+    """In rising order. They are small whole numbers, so counting them needs no sort."""
     return np.flatnonzero(np.bincount(np.concatenate(positions)))
 
 
