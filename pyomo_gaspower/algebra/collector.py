@@ -30,6 +30,9 @@ class Columns:
         self.variables: list[Any] = []
         self.by_id: dict[int, int] = {}
 
+    def copy_from(self, other: Columns) -> None:
+        self.variables, self.by_id = other.variables.copy(), other.by_id.copy()
+
     def of(self, variable: Any) -> int:
         column = self.by_id.get(id(variable))
         if column is None:
@@ -108,8 +111,12 @@ class Collector:
         self._unsupported: list[tuple[int, str]] = []
 
     def add_row(self, expression: Any, factor: float) -> None:
-        self._constants.append(0.0)
-        self._add_to(len(self._constants) - 1, expression, factor)
+        # Every demand comes this way in every step and every solve.
+        if expression.__class__ is ParamData:
+            self._constants.append(factor * expression())
+        else:
+            self._constants.append(0.0)
+            self._add_to(len(self._constants) - 1, expression, factor)
 
     def add_rows(self, series: Series) -> None:
         """The same as adding its members one by one, but lists of variables are taken whole."""

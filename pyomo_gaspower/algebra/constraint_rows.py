@@ -7,10 +7,11 @@ read again.
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import operator
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
@@ -19,6 +20,7 @@ from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
 
 from pyomo_gaspower.algebra.collector import Collector, Columns
 from pyomo_gaspower.algebra.functions import Entries, Functions, Products, sum_by
+from pyomo_gaspower.algebra.layout import Layout
 from pyomo_gaspower.components.equations import UnwrittenData
 from pyomo_gaspower.components.members import same_parts
 from pyomo_gaspower.errors import InputError
@@ -50,22 +52,38 @@ class ConstraintRows:
 
     def functions(self) -> Functions:
         kept, height = self._kept, len(self.lower)
-        columns = self._columns.of_each(kept.variables)
-        known = kept.functions.renumbered(np.arange(height), columns)
-        rows = np.array([row for row, _, _ in kept.postponed], dtype=np.int64)
-        rest = self._rest.functions([kept.constraints[row] for row, _, _ in kept.postponed])
+        known, rows = kept.placed_in(self._columns), kept.postponed_rows
+        rest = self._rest.functions(kept.postponed_owners)
 
         def moved(terms: Any) -> Any:
             return terms._replace(rows=rows[terms.rows])
 
+        def total(first: Entries, second: Entries) -> Entries:
+            return Entries.joined(first, moved(second)).summed() if len(second.rows) else first
+
         products = Products.joined(known.products, moved(rest.products))
         return Functions(
             known.constants + sum_by(rows, rest.constants, height),
-            Entries.joined(known.linear, moved(rest.linear)).summed(),
+            total(known.linear, rest.linear),
             products.where(np.argsort(products.rows, kind="stable")),
-            Entries.joined(known.signed_squares, moved(rest.signed_squares)).summed(),
+            total(known.signed_squares, rest.signed_squares),
             None if rest.smooth is None else rest.smooth.renumbered(rows, None),
         )
+
+    def layout(self, blocks: list[Any]) -> Layout:
+        """Once every variable has its column. ``blocks`` is the equipment in service."""
+        kept = self._kept
+        if kept.layout is None or not kept.layout.describes(self._columns, blocks):
+            kept.layout = Layout(kept.constraints, self._columns, blocks)
+        return kept.layout
+
+
+class _Placed(NamedTuple):
+    """The kept terms in a problem's numbering, with its columns before and after they came."""
+
+    before: list[Any]
+    after: Columns
+    functions: Functions
 
 
 class _Kept:
@@ -85,12 +103,16 @@ class _Kept:
         self.lower, self.upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
         self.constraints, self._unwritten = list(constraints), collector.unwritten
         self.postponed = sorted(collector.postponed, key=operator.itemgetter(0))
+        self.postponed_rows = np.array([row for row, _, _ in self.postponed], dtype=np.int64)
+        self.postponed_owners = [constraints[row] for row, _, _ in self.postponed]
         #: How many of ``variables`` stand in nonlinear terms. They come first.
         self.nonlinear_variables = len(columns.variables)
-        self.functions, self.variables = collector.functions(constraints), columns.variables
+        self._functions, self.variables = collector.functions(constraints), columns.variables
         self._editable = [c for c in constraints if c.__class__ in _ORDINARY]
         self._editable += collector.named_expressions
         self._contents = [part.expr for part in self._editable]
+        self._placed: _Placed | None = None
+        self.layout: Layout | None = None
 
     def describes(self, constraints: Sequence[Any]) -> bool:
         return (
@@ -98,6 +120,21 @@ class _Kept:
             and all(part.series is not None for part in self._unwritten)
             and same_parts(self._contents, [part.expr for part in self._editable])
         )
+
+    def placed_in(self, columns: Columns) -> Functions:
+        """The terms in the numbering of ``columns``, which gain the variables that they lack."""
+        if self._placed is not None and same_parts(self._placed.before, columns.variables):
+            columns.copy_from(self._placed.after)
+            return self._placed.functions
+        before, after = list(columns.variables), Columns()
+        rows = np.arange(len(self.constraints))
+        moved = self._functions.renumbered(rows, columns.of_each(self.variables))
+        functions = dataclasses.replace(
+            moved, linear=moved.linear.summed(), signed_squares=moved.signed_squares.summed()
+        )
+        after.copy_from(columns)
+        self._placed = _Placed(before, after, functions)
+        return functions
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A clone or a pickle of the model is quicker without it."""

@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 
 from pyomo_gaspower.algebra.functions import Entries, sum_by
+from pyomo_gaspower.algebra.layout import Layout
 from pyomo_gaspower.algebra.presolve import row_ranges
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.components import network
-from pyomo_gaspower.components.base import ports_of
-from pyomo_gaspower.components.declarations import Port, meaning_of
-from pyomo_gaspower.components.members import by_container, by_step
+from pyomo_gaspower.components.declarations import meaning_of
+from pyomo_gaspower.components.members import Containers, by_step
 from pyomo_gaspower.components.places import owner_of
 from pyomo_gaspower.graph import longest_shortest_path, neighbours_of
 
@@ -61,21 +61,14 @@ class Scaling:
         return scaled_duals * self.cost / self.rows
 
 
-def scaling_of(
-    problem: Problem,
-    variables: Sequence[Any],
-    constraints: Sequence[Any],
-    blocks: Sequence[Any],
-    ports: Sequence[Sequence[Port]],
-    column_of: dict[int, int],
-) -> Scaling:
-    """``blocks`` is the equipment in service, each with its ``ports``."""
+def scaling_of(problem: Problem, layout: Layout) -> Scaling:
     columns, rows = np.ones(problem.width), np.full(problem.height, np.nan)
-    sizes = _node_sizes(problem, column_of, constraints, blocks, ports) if blocks else {}
+    sizes = _node_sizes(problem, layout) if layout.blocks else {}
     if any(size != (1, 1) for size in sizes.values()):
-        columns, rows = (_by_unit(parts, blocks, sizes) for parts in (variables, constraints))
+        columns = _by_unit(layout.column_containers, layout, sizes)
+        rows = _by_unit(layout.row_containers, layout, sizes)
         columns = np.nan_to_num(columns, nan=1.0)
-    columns *= _following_their_rows(problem, variables, columns)
+    columns *= _following_their_rows(problem, layout.columns.variables, columns)
     rows = _row_scales(problem, columns, rows)
     scaled = problem.scaled(columns, rows, 1.0)
     # At a start of zero, a purely quadratic cost would show no price.
@@ -89,20 +82,10 @@ def _power_of_two(size: Any) -> Any:
     return 2.0 ** np.floor(np.log2(size))
 
 
-def _node_sizes(
-    problem: Problem,
-    column_of: dict[int, int],
-    constraints: Sequence[Any],
-    blocks: Sequence[Any],
-    ports: Sequence[Sequence[Port]],
-) -> dict[int, tuple[float, float]]:
+def _node_sizes(problem: Problem, layout: Layout) -> dict[int, tuple[float, float]]:
     """The scale of flows and of pressures at each node, by ``id``."""
-    nodes = [block for block in blocks if block.carriers]
+    nodes, zones, (_, at_node, steps, _) = layout.nodes, layout.zones, layout.nodal_rows
     number = {id(node): k for k, node in enumerate(nodes)}
-    balances = [constraints[row] for row in problem.balances.columns.tolist()]
-    at_node = by_container(balances, lambda rows: number[id(rows.parent_block())]).astype(int)
-    steps = np.array([balance.index() for balance in balances], dtype=int)
-    zones = network.parts(nodes, ports, through=("branch",))
 
     def throughput(groups: list[list[Any]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         group_of = network.part_numbers(groups)
@@ -110,7 +93,7 @@ def _node_sizes(
         drawn, fed, known = _exchanges(problem, numbers[at_node], steps, len(groups))
         return drawn[numbers], fed[numbers], known[numbers]
 
-    drawn, fed, known = throughput(network.parts(nodes, ports))
+    drawn, fed, known = throughput(layout.networks)
     flows = np.where(np.isinf(drawn) & np.isinf(fed), known, np.minimum(drawn, fed))
     # What a network asks for counts even if nothing can deliver it.
     flows = np.where(flows > 0, flows, known)
@@ -118,7 +101,9 @@ def _node_sizes(
     flows = np.where(in_zone > 0, np.minimum(flows, in_zone), flows)
     small = (flows > 0) & (flows < _SMALL_FLOW)
     flow_scales = _power_of_two(np.where(small, flows / _USUAL_FLOW, 1.0))
-    feeds = {id(p.node) for own in ports for p in own if p.role in ("source", "both", "link")}
+    feeds = {
+        id(p.node) for own in layout.ports for p in own if p.role in ("source", "both", "link")
+    }
     sizes: dict[int, tuple[float, float]] = {}
 
     @functools.cache
@@ -130,7 +115,7 @@ def _node_sizes(
     for zone in zones:
         pressure = 1.0
         if zone[0].potential:
-            pressure = _pressure_scale(problem, zone, feeds, column_of, neighbours)
+            pressure = _pressure_scale(problem, zone, feeds, layout.columns.by_id, neighbours)
         sizes |= {id(node): (flow_scales[number[id(node)]], pressure) for node in zone}
     return sizes
 
@@ -199,10 +184,13 @@ def _pressure_scale(
 
 
 def _by_unit(
-    parts: Sequence[Any], blocks: Sequence[Any], sizes: dict[int, tuple[float, float]]
+    parts: Containers, layout: Layout, sizes: dict[int, tuple[float, float]]
 ) -> np.ndarray:
     """The scale that its unit has at the nodes of each part's equipment; NaN if none does."""
-    nodes_of = {id(b): [b] if b.carriers else [p.node for p in ports_of(b)] for b in blocks}
+    nodes_of = {
+        id(block): [block] if block.carriers else [port.node for port in ports]
+        for block, ports in zip(layout.blocks, layout.ports, strict=True)
+    }
 
     def scale_of(container: Any) -> float:
         unit = meaning_of(container).unit
@@ -214,7 +202,7 @@ def _by_unit(
         own = [node for node in nodes if node.carriers[0].network == _NETWORK_OF_UNIT[unit]]
         return min(sizes[id(node)][0] for node in own or nodes)
 
-    return by_container(parts, scale_of)
+    return parts.answers(scale_of)
 
 
 def _following_their_rows(

@@ -6,7 +6,6 @@ import collections
 import contextlib
 import dataclasses
 import functools
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,21 +18,14 @@ from pyomo.core.base.component import ActiveComponent
 
 from pyomo_gaspower.algebra.collector import Collector, Columns
 from pyomo_gaspower.algebra.constraint_rows import ConstraintRows, unreadable
-from pyomo_gaspower.algebra.functions import Entries, Functions
+from pyomo_gaspower.algebra.functions import Functions
+from pyomo_gaspower.algebra.layout import Layout
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.scaling import Scaling, scaling_of
-from pyomo_gaspower.components import network
-from pyomo_gaspower.components.base import equipment, ports_of
+from pyomo_gaspower.components.base import equipment
 from pyomo_gaspower.components.choices import is_resting, resting_choices
-from pyomo_gaspower.components.declarations import Carrier, Port, meaning_of
-from pyomo_gaspower.components.members import (
-    active_members,
-    blocks_in,
-    by_index,
-    by_step,
-    containers_of,
-    parts_in,
-)
+from pyomo_gaspower.components.declarations import meaning_of
+from pyomo_gaspower.components.members import active_members, blocks_in, by_step, parts_in
 from pyomo_gaspower.components.places import owner_of
 from pyomo_gaspower.errors import InputError
 
@@ -49,23 +41,25 @@ class Translation:
     problem: Problem
     unscaled: Problem
     scaling: Scaling
-    variables: list[Any]
-    constraints: list[Any]
+    layout: Layout
     objective: Any
     #: 1 to minimise and -1 to maximise. The unscaled objective is the model's times this.
     sense: int
     #: The choices that were left at their given states.
     resting: list[Any]
 
-    @functools.cached_property
-    def row_of(self) -> dict[int, int]:
-        """The row of each constraint, by ``id``."""
-        return positions_by_id(self.constraints)
+    @property
+    def constraints(self) -> list[Any]:
+        return self.layout.constraints
 
-    @functools.cached_property
+    @property
+    def variables(self) -> list[Any]:
+        return self.layout.columns.variables
+
+    @property
     def column_of(self) -> dict[int, int]:
         """The column of each variable, by ``id``."""
-        return positions_by_id(self.variables)
+        return self.layout.columns.by_id
 
     @functools.cached_property
     def scales(self) -> np.ndarray:
@@ -105,7 +99,7 @@ class Translation:
     def functions_of(self, expressions: list[Any], scales: np.ndarray) -> Functions:
         """Further expressions as rows. Variables that the problem lacks get further columns."""
         columns = Columns()
-        columns.variables, columns.by_id = list(self.variables), dict(self.column_of)
+        columns.copy_from(self.layout.columns)
         rows = Collector(columns)
         for expression in expressions:
             rows.add_row(expression, 1.0)
@@ -155,29 +149,22 @@ def translate(model: BlockData, *, scaled: bool = False, choosing: bool = False)
             cost.add_row(0.0 if objective is None else objective.expr, float(sense))
         except (ValueError, ArithmeticError) as error:
             raise unreadable(objectives[0], error) from error
-        ports = [ports_of(block) for block in blocks]
         functions = cost.functions(objectives), rows.functions()
+        _add_pressures(blocks, columns)
+        layout = rows.layout(blocks)
         problem = Problem(
             *functions,
             rows.lower,
             rows.upper,
-            *columns.bounds_and_start(_idle_columns(model, blocks, columns)),
+            *columns.bounds_and_start(_idle_columns(model, layout)),
             columns.integers(),
-            _balances(blocks, ports, constraints),
+            layout.balances,
         )
-        found = Translation(
-            problem,
-            problem,
-            Scaling.none(problem),
-            columns.variables,
-            constraints,
-            objective,
-            sense,
-            [] if choosing else resting,
-        )
+        left = [] if choosing else resting
+        found = Translation(problem, problem, Scaling.none(problem), layout, objective, sense, left)
         if not scaled:
             return found
-        scaling = scaling_of(problem, columns.variables, constraints, blocks, ports, columns.by_id)
+        scaling = scaling_of(problem, layout)
         return dataclasses.replace(found, problem=scaling.applied_to(problem), scaling=scaling)
 
 
@@ -208,48 +195,23 @@ def _refuse_unknown_components(scopes: Sequence[BlockData]) -> None:
                 )
 
 
-def _balances(
-    blocks: Sequence[Any], ports: Sequence[Sequence[Port]], constraints: Sequence[Any]
-) -> Entries:
-    """For each connected network, carrier and step, the rows of its balances."""
-    row_of = positions_by_id(constraints)
-    nodes = [block for block in blocks if block.carriers]
-    groups: dict[tuple[int, str, int], int] = {}
-    pairs = [
-        (groups.setdefault((number, carrier.name, t), len(groups)), row)
-        for number, part in enumerate(network.parts(nodes, ports))
-        for node in part
-        for carrier in node.carriers
-        for t, row in balance_rows(node, carrier, row_of).items()
-    ]
-    sums, rows = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    return Entries.of(sums, rows, 1.0)
-
-
-def balance_rows(node: Any, carrier: Carrier, row_of: dict[int, int]) -> dict[int, int]:
-    """By step, where the node has a balance and that is active."""
-    balance = node.component(carrier.balance)
-    members = {} if balance is None else by_index(balance)
-    return {t: row for t, one in members.items() if (row := row_of.get(id(one))) is not None}
-
-
-def positions_by_id(parts: Sequence[Any]) -> dict[int, int]:
-    return dict(zip(map(id, parts), itertools.count()))
-
-
-def _idle_columns(model: BlockData, blocks: Sequence[Any], columns: Columns) -> list[int]:
-    """The variables of equipment below an inactive block, which users' constraints still name.
-
-    Left free, they would meet those constraints at no cost. Also gives a column to the pressure of
-    a node that nothing is joined to, so that its limits hold.
-    """
+def _add_pressures(blocks: Sequence[Any], columns: Columns) -> None:
+    """Even a node that nothing is joined to gets columns, so that its pressure limits hold."""
     for block in blocks:
         if block.carriers and block.potential:
             for pressure in by_step(block.component(block.potential)):
                 columns.of(pressure)
+
+
+def _idle_columns(model: BlockData, layout: Layout) -> list[int]:
+    """The variables of equipment below an inactive block, which users' constraints still name.
+
+    Left free, they would meet those constraints at no cost.
+    """
+    blocks, columns = layout.blocks, layout.columns
     in_service = set(map(id, blocks))
     idle: list[int] = []
-    for container in containers_of(columns.variables).values():
+    for container in layout.column_containers.components:
         owner = owner_of(container)
         if owner is None or id(owner) in in_service or (owner.active and not blocks):
             continue

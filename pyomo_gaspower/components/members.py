@@ -142,16 +142,22 @@ def beyond_reals(variables: Sequence[Any]) -> list[int]:
     return [k for k, variable in enumerate(variables) if variable._domain is not Reals]
 
 
-def by_container(parts: Sequence[Any], question: Callable[[Any], Any]) -> np.ndarray:
-    """An answer for each variable or constraint, asked once of each indexed component."""
-    answers = {key: question(container) for key, container in containers_of(parts).items()}
-    return np.array([answers[id(part._component)] for part in parts])
+class Containers:
+    """The components that hold some variables or constraints, each listed once."""
 
+    def __init__(self, parts: Sequence[Any]) -> None:
+        # The members of a component share one weak reference to it, and mostly follow each other.
+        keys = np.array([id(part._component) for part in parts], dtype=np.int64)
+        starts = np.flatnonzero(np.diff(keys, prepend=0))
+        firsts = dict(zip(keys[starts].tolist(), starts.tolist(), strict=True))
+        self.components = [parts[k].parent_component() for k in firsts.values()]
+        number = {key: k for k, key in enumerate(firsts)}
+        by_run = np.array([number[key] for key in keys[starts].tolist()], dtype=np.int64)
+        self._of_part = by_run.repeat(np.diff(starts, append=len(keys)))
 
-def containers_of(parts: Sequence[Any]) -> dict[int, Any]:
-    """The components that hold them, by the ``id`` of their members' weak reference to them."""
-    members = {id(part._component): part for part in parts}
-    return {key: member.parent_component() for key, member in members.items()}
+    def answers(self, question: Callable[[Any], Any]) -> np.ndarray:
+        """An answer for each variable or constraint, asked once of each component."""
+        return np.array(list(map(question, self.components)))[self._of_part]
 
 
 def by_index(component: Any) -> Mapping[Any, Any]:

@@ -12,7 +12,6 @@ import numpy as np
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.translation import Translation
 from pyomo_gaspower.components.declarations import meaning_of
-from pyomo_gaspower.components.members import by_container
 from pyomo_gaspower.components.places import Places, owner_of
 from pyomo_gaspower.diagnosis.spans import Span, spans
 
@@ -32,7 +31,7 @@ def law_rows(translation: Translation) -> np.ndarray:
             return _EQUATIONS
         return _ALL if role in ("law", "balance") else _NONE
 
-    problem, shares = translation.problem, by_container(translation.constraints, share_of_laws)
+    problem, shares = translation.problem, translation.layout.row_containers.answers(share_of_laws)
     return (shares == _ALL) | ((shares == _EQUATIONS) & (problem.row_lower == problem.row_upper))
 
 
@@ -63,10 +62,11 @@ def binding_spans(
     binds = (np.abs(duals) * units > noise) & (distance / units < _NEAR)
     binds[: problem.height] &= ~law_rows(translation)
     binds[problem.integers + problem.height] = False
+    columns = slice(problem.height, None)
+    binds[columns] = _unless_natural(
+        translation, binds[columns], limits[columns], duals[columns] < 0
+    )
     found = np.flatnonzero(binds)
-    found = found[
-        [not _is_natural(translation, k, limits[k], duals[k] < 0) for k in found.tolist()]
-    ]
     scales = translation.scales
     gains = -duals * translation.scaling.cost / scales
     at = x * translation.scaling.columns
@@ -77,17 +77,24 @@ def binding_spans(
     ]
 
 
-def _is_natural(translation: Translation, position: int, limit: float, upper: bool) -> bool:
-    part = translation.component(position)
-    role = meaning_of(part).role
-    if not part.is_variable_type() or role not in ("output", "shedding", "derived"):
-        return False
-    if role == "derived":
-        return meaning_of(part).unit != "bar"
-    if role == "shedding" and upper:
-        asked = owner_of(part)._demand().asked[part.index()]
-        return limit * translation.scales[position] >= asked()
-    return not upper and limit == 0
+def _unless_natural(
+    translation: Translation, binds: np.ndarray, limits: np.ndarray, is_upper: np.ndarray
+) -> np.ndarray:
+    """Which of the columns that bind are at a limit that somebody could ease."""
+
+    def role_of(container: Any) -> str:
+        meaning = meaning_of(container)
+        # A limit on a derived pressure is that of the nodes at its ends.
+        return "" if meaning.role == "derived" and meaning.unit == "bar" else meaning.role or ""
+
+    roles = translation.layout.column_containers.answers(role_of).astype(str)
+    is_shed, is_at_zero = roles == "shedding", ~is_upper & (limits == 0)
+    binds = binds & (roles != "derived") & ~(is_at_zero & (is_shed | (roles == "output")))
+    for column in np.flatnonzero(binds & is_shed & is_upper).tolist():
+        shed = translation.variables[column]
+        asked = owner_of(shed)._demand().asked[shed.index()]
+        binds[column] = limits[column] * translation.scaling.columns[column] < asked()
+    return binds
 
 
 def is_direction(span: Span) -> bool:

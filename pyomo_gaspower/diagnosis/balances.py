@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.repn import generate_standard_repn
 
-from pyomo_gaspower.algebra.translation import Translation, balance_rows
+from pyomo_gaspower.algebra.translation import Translation
 from pyomo_gaspower.components import network
 from pyomo_gaspower.components.base import ports_of
 from pyomo_gaspower.components.declarations import GAS
@@ -28,7 +28,7 @@ def balances_of(translation: Translation, places: Places) -> Balances:
     found = Balances(np.zeros(height, dtype=bool), np.zeros(height), np.zeros(height))
     for port in (port for block in places.active for port in ports_of(block) if not port.joins):
         amounts = port.injection
-        for t, row in balance_rows(port.node, port.carries, translation.row_of).items():
+        for t, row in translation.layout.balance_rows(port.node, port.carries).items():
             least, most = _range(amounts[t])
             found.is_gas[row] = port.carries == GAS
             found.drawn[row] += max(-most, 0.0) / translation.scaling.rows[row]

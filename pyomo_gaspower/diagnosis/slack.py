@@ -11,7 +11,6 @@ from pyomo_gaspower.algebra.functions import Entries, Functions
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.translation import Translation
 from pyomo_gaspower.components.declarations import meaning_of
-from pyomo_gaspower.components.members import by_container
 from pyomo_gaspower.diagnosis.active_limits import law_rows
 from pyomo_gaspower.diagnosis.balances import Balances
 
@@ -56,7 +55,8 @@ def with_unmet_demand(problem: Problem, balances: Balances) -> Elastic:
 def with_missed_limits(translation: Translation, balances: Balances, steps: int) -> Elastic:
     """Unmet demand costs nothing, and limits of pressure and voltage, and rows, may be missed."""
     original = translation.problem
-    is_pressure = by_container(translation.variables, lambda v: meaning_of(v).unit in ("bar", "pu"))
+    variables = translation.layout.column_containers
+    is_pressure = variables.answers(lambda variable: meaning_of(variable).unit in ("bar", "pu"))
     loosened = np.flatnonzero(is_pressure.astype(bool) & (original.lower < original.upper))
     problem = _with_limits_as_rows(original, loosened)
     units = np.concatenate([original.row_units(original.start), np.ones(len(loosened))])

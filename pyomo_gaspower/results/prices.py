@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyomo_gaspower.algebra.presolve import rows_with_freedom
-from pyomo_gaspower.algebra.translation import Translation, balance_rows
+from pyomo_gaspower.algebra.translation import Translation
 from pyomo_gaspower.components.members import numbers_of
 from pyomo_gaspower.components.places import Places
 from pyomo_gaspower.results.degeneracy import highest_duals
@@ -24,7 +24,7 @@ def price_tables(
     columns: dict[str, dict[str, Column]] = {}
     for node in places.blocks:
         for carrier in node.carriers:
-            rows = balance_rows(node, carrier, translation.row_of)
+            rows = translation.layout.balance_rows(node, carrier)
             per_step = np.full(len(node.time), np.nan)
             per_step[list(rows)] = duals[list(rows.values())]
             if carrier == node.carriers[0]:

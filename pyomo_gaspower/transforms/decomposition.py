@@ -125,10 +125,12 @@ def _with_ports(
             if agent_of[id(own.node)] != agent_of[id(block)]:
                 for step, amount in enumerate(own.injection):
                     port = Port(block, own.node, own.carries, step)
-                    if id(port.balance) in translation.row_of:
+                    if id(port.balance) in translation.layout.row_of:
                         amounts[port] = amounts.get(port, 0) + amount
     found = list(amounts)
-    balances = np.array([translation.row_of[id(port.balance)] for port in found], dtype=np.int64)
+    balances = np.array(
+        [translation.layout.row_of[id(port.balance)] for port in found], dtype=np.int64
+    )
     fed = translation.functions_of(list(amounts.values()), translation.scaling.rows[balances])
     # An amount that is not linear in the problem's variables has those shared, as any row would.
     plain = np.ones(len(found), dtype=bool)

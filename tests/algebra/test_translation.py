@@ -1,16 +1,20 @@
 import pickle
+import random
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyomo.core.base.block import declare_custom_block
 
 import pyomo_gaspower as gp
 from pyomo_gaspower.algebra import constraint_rows
 from pyomo_gaspower.algebra.functions import Remembering
+from pyomo_gaspower.algebra.layout import Layout
 from pyomo_gaspower.algebra.splitting import split_products
 from pyomo_gaspower.algebra.translation import translate
+from pyomo_gaspower.transforms.connect import connect
 from tests.support.networks import valley_with_everything
 
 LEAVES = st.sampled_from(["m.x[0]", "m.x[1]", "m.x[2]", "m.fixed", "m.p", "m.named", "2", "-0.5"])
@@ -107,9 +111,61 @@ def test_new_demands_need_no_new_reading_and_give_the_problem_of_a_fresh_model(m
             block.demand[0] *= 1.02
     expected = translate(fresh).problem
     monkeypatch.setattr(constraint_rows._Kept, "__init__", lambda *_: pytest.fail("read again"))
+    monkeypatch.setattr(Layout, "__init__", lambda *_: pytest.fail("laid out again"))
     found = translate(solved).problem
     assert np.array_equal(found.constraints(found.start), expected.constraints(expected.start))
     assert np.array_equal(found.upper, expected.upper)
+
+
+@declare_custom_block("Meter")
+class MeterData(gp.EquipmentData):
+    """Equipment that adds neither a row nor a column."""
+
+
+NETWORK_EDITS = [
+    "pass",
+    "for d in m.gas_demands.values(): d.demand[0] *= 1.1",
+    "for s in m.gas_supplies.values(): s.flow.setub(pick([0.5, 200]))",
+    "pick(m.generators.values()).deactivate()",
+    "pick(m.pipelines.values()).deactivate()",
+    "for b in (*m.generators.values(), *m.pipelines.values()): b.activate()",
+    "pick(m.buses.values()).balance[0].deactivate()",
+    "m.weight = pick([0, 1, 2])",
+    "m.total_cost.expr = m.operating_cost + pick(m.extra.values())",
+    "m.total_cost.expr = m.operating_cost + pick(m.lines.values()).flow[0] ** 2",
+    "pick(m.gas_nodes.values()).pressure[0].fix()",
+    "m.lone = gp.GasNode()",
+    "m.meter = Meter()",
+]
+
+
+def arrays_of(translation):
+    problem, rows = translation.problem, translation.problem.constraints
+    return [
+        *(rows.constants, *rows.linear, *rows.products, *rows.signed_squares, *problem.balances),
+        *(problem.lower, problem.upper, *problem.objective.linear, translation.scales),
+        [id(part) for part in (*translation.variables, *translation.constraints)],
+        [id(block) for block in translation.layout.blocks],
+    ]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_what_a_network_keeps_between_solves_changes_nothing(seed):
+    draw = random.Random(seed)
+    m = gp.build_model(valley_with_everything())
+    m.extra, m.weight = pyo.Var(range(3), bounds=(0, 1)), pyo.Param(initialize=1, mutable=True)
+    m.cap = pyo.Constraint(expr=m.weight * m.extra[0] * m.extra[1] <= 1)
+    translate(m)
+    memory = m._private_data[constraint_rows.__name__]
+    for edit in draw.sample(NETWORK_EDITS, len(NETWORK_EDITS)):
+        exec(edit, globals() | {"m": m, "pick": lambda among: draw.choice(list(among))})
+        connect(m)
+        again, kept = translate(m, scaled=True), memory.pop("kept")
+        for found, fresh in zip(
+            arrays_of(again), arrays_of(translate(m, scaled=True)), strict=True
+        ):
+            assert np.array_equal(found, fresh), edit
+        memory["kept"] = kept
 
 
 @pytest.mark.parametrize("copied", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])
