@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import value
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression
 
 from pyomo_gaspower.case.columns import Column
@@ -20,7 +19,7 @@ from pyomo_gaspower.components.declarations import (
     Share,
 )
 from pyomo_gaspower.components.gas_flow import Injections, Reading, Rows
-from pyomo_gaspower.components.members import by_step
+from pyomo_gaspower.components.members import by_step, number_of
 from pyomo_gaspower.components.reactive import (
     ac_demand_ports,
     at_its_voltage,
@@ -70,7 +69,7 @@ class DemandData(TabularData):
         demand = Demand(self.data.at, by_step(self.demand))
         if not hasattr(self, "shed"):
             return demand
-        return demand._replace(shed=self._shed(), prices=list(map(value, self.data.shed_price)))
+        return demand._replace(shed=self._shed(), prices=list(map(number_of, self.data.shed_price)))
 
 
 @declare_component("GasDemand")

@@ -98,6 +98,9 @@ def number_of(amount: Any) -> float:
     if kind is float:
         return amount
     if kind is VarData or kind is ParamData:
+        number = amount._value
+        if number.__class__ is float:
+            return number
         number = amount.value
     elif kind in _PRODUCTS:
         one, other = amount.args
@@ -114,7 +117,11 @@ def number_of(amount: Any) -> float:
 def numbers_of(amounts: Iterable[Any]) -> np.ndarray:
     """``number_of`` each."""
     # NumPy reads None as NaN.
-    return np.array([a._value if a.__class__ is VarData else number_of(a) for a in amounts], float)
+    numbers = [
+        a._value if a.__class__ is VarData else a if a.__class__ is float else number_of(a)
+        for a in amounts
+    ]
+    return np.array(numbers, float)
 
 
 def bounds_of(variables: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
@@ -195,9 +202,9 @@ def blocks_in(block: BlockData, *, active: bool | None = None) -> list[BlockData
 
     def visit(blocks: Iterable[BlockData]) -> None:
         for one in blocks:
-            if active is None or one.active == active:
+            if active is None or one._active == active:
                 found[id(one)] = one
-                for below in parts_in(one, Block):
+                for below in parts_in(one, Block) if Block in one._ctypes else ():
                     if active is None or below.active == active:
                         visit(_members_of(below))
 
@@ -207,18 +214,19 @@ def blocks_in(block: BlockData, *, active: bool | None = None) -> list[BlockData
 
 def active_members(blocks: Iterable[BlockData], ctype: type) -> list[Any]:
     """The active constraints, objectives or the like that ``blocks`` hold themselves."""
-    found = {
-        id(member): member
-        for block in blocks
-        for component in parts_in(block, ctype)
-        if component.active
-        for member in _members_of(component)
-        if member.active
-    }
-    return list(found.values())
+    components = [part for block in blocks for part in parts_in(block, ctype) if part.active]
+    found = [member for part in components for member in _members_of(part) if member.active]
+    if all(map(_has_own_members, components)):
+        return found
+    # A Reference can lead to a member a second time.
+    return list({id(member): member for member in found}.values())
+
+
+def _has_own_members(component: Any) -> bool:
+    return type(getattr(component, "_data", None)) is dict
 
 
 def _members_of(component: Any) -> Iterable[Any]:
-    if type(getattr(component, "_data", None)) is dict:
+    if _has_own_members(component):
         return by_index(component).values()
     return component.values() if component.is_indexed() else [component]

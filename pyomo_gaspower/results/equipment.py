@@ -47,6 +47,13 @@ def equipment_table(
     return pd.DataFrame(series, copy=False)
 
 
+def drawn_columns(table: Table) -> list[str]:
+    """Those that ``equipment_table`` reads, apart from ``in_service``."""
+    outlines = table.outline, *table.further_outlines.values()
+    named = (name for o in outlines for name in (o.from_id, o.to_id, o.minimum, o.maximum))
+    return [name for name in dict.fromkeys(("label", "x", "y", *named)) if name in table.by_name]
+
+
 def _repeated(text: str, count: int) -> np.ndarray:
     # np.full would make a new string for every row.
     return np.array([text], dtype=object).repeat(count)

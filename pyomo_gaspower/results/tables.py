@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,11 +19,11 @@ from pyomo_gaspower.components.members import number_of, numbers_of
 from pyomo_gaspower.components.places import Places, table_of
 from pyomo_gaspower.components.series import Series
 from pyomo_gaspower.errors import InputError
-from pyomo_gaspower.results.equipment import equipment_table
+from pyomo_gaspower.results.equipment import drawn_columns, equipment_table
 from pyomo_gaspower.results.quantities import RECORDS
 
 #: A block's steps, and its value in each.
-Column = tuple[Horizon, Sequence[Any]]
+Column = tuple[Horizon, Any]
 
 
 def shortest_step(places: Places) -> float:
@@ -39,34 +40,38 @@ def by_step_table(columns: dict[str, Column], places: Places) -> pd.DataFrame:
     cells = np.full((steps, len(columns)), "" if is_text else np.nan, object if is_text else float)
     for position, (time, values) in enumerate(columns.values()):
         repeats = round(time.step_minutes / minutes)
-        cells[: len(time) * repeats, position] = (
-            np.repeat(values, repeats) if repeats > 1 else values
-        )
-    labels = [format_time(60 * minutes * t) for t in range(steps)]
-    index = pd.Index(labels, dtype=object, name="time")
+        values = np.repeat(values, repeats) if repeats > 1 else values
+        cells[: len(values), position] = values
+    index = pd.Index(_labels(steps, minutes), dtype=object, name="time")
     return pd.DataFrame(cells, index, pd.Index(list(columns), dtype=object), dtype=cells.dtype)
+
+
+@functools.lru_cache(maxsize=1)
+def _labels(steps: int, minutes: float) -> tuple[str, ...]:
+    return tuple(format_time(60 * minutes * t) for t in range(steps))
 
 
 def quantity_tables(places: Places) -> dict[str, pd.DataFrame]:
     """What every block reports, at the values that the model's variables hold."""
     columns: dict[str, dict[str, Column]] = {}
     for block in places.blocks:
-        in_service = places.in_service(block)
+        in_service, block_id, time = places.in_service(block), places.id_of(block), block.time
+        steps = len(time)
         for name, given in block.results().items():
-            amounts: Any = in_steps(block, given)
-            if name in RECORDS or not name.isidentifier() or len(amounts) != len(block.time):
+            is_series = given.__class__ is Series
+            amounts: Any = given if is_series else in_steps(block, given)
+            if name in RECORDS or not name.isidentifier() or len(amounts) != steps:
                 raise InputError(
                     f"{block.name}: results() must map names such as 'hydrogen_kg_s' to one "
                     f"amount per step, which {name!r} does not"
                 )
-            is_text = not isinstance(amounts, Series) and isinstance(amounts[0], str)
+            is_text = not is_series and isinstance(amounts[0], str)
             if not in_service:
-                amounts = [block.results_when_off.get(name, "" if is_text else 0.0)] * len(amounts)
+                amounts = [block.results_when_off.get(name, "" if is_text else 0.0)] * steps
             elif not is_text:
-                amounts = amounts.numbers() if isinstance(amounts, Series) else numbers_of(amounts)
+                amounts = amounts.numbers() if is_series else numbers_of(amounts)
             table = columns.setdefault(name, {})
-            block_id = places.id_of(block)
-            table[block.name if block_id in table else block_id] = block.time, amounts
+            table[block.name if block_id in table else block_id] = time, amounts
     return {name: by_step_table(table, places) for name, table in columns.items()}
 
 
@@ -91,13 +96,17 @@ def equipment_of(places: Places) -> pd.DataFrame:
             return entry.min() if "min" in name else entry.max()
         return entry
 
-    rows: dict[str, dict[str, Any]] = {}
+    def frame(table: str, blocks: Sequence[Any]) -> pd.DataFrame:
+        names = drawn_columns(TABLES[table])
+        cells = [[*(cell(name, getattr(b.data, name)) for name in names), True] for b in blocks]
+        ids = list(map(places.id_of, blocks))
+        return pd.DataFrame(np.array(cells, object), ids, [*names, "in_service"], dtype=object)
+
+    by_table: dict[str, list[Any]] = {}
     users = []
     for block in places.active:
         if block.table:
-            columns = TABLES[block.table].by_name
-            row = {name: cell(name, getattr(block.data, name)) for name in columns}
-            rows.setdefault(block.table, {})[places.id_of(block)] = {**row, "in_service": True}
+            by_table.setdefault(block.table, []).append(block)
             continue
         nodes = list({id(port.node): port.node for port in ports_of(block)}.values())
         ends = [None, *nodes][-2:] if len(nodes) < 2 else nodes[:2]
@@ -105,8 +114,5 @@ def equipment_of(places: Places) -> pd.DataFrame:
         for side, node in zip(("from", "to"), ends, strict=False):
             if node is not None:
                 users[-1] |= {f"{side}_id": places.id_of(node), f"{side}_table": node.table}
-    frames = {
-        name: pd.DataFrame(list(by_id.values()), list(by_id), dtype=object)
-        for name, by_id in rows.items()
-    }
+    frames = {table: frame(table, blocks) for table, blocks in by_table.items()}
     return equipment_table(frames, users)
