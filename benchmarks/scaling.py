@@ -5,6 +5,7 @@ import time
 
 import pyomo_gaspower as gp
 from benchmarks.harness import FINE, as_flags, case_label, folders, print_table, run_command
+from pyomo_gaspower.solvers import ipopt_embedded
 from pyomo_gaspower.solvers.ldl import factors
 
 
@@ -38,10 +39,11 @@ def again_and_cold(folder, grid):
     gp.solve(model, solver="embedded")
     raise_demand(model)
     warm = gp.solve(model, solver="embedded")
-    # The cold solve must neither pay for collecting the first model, nor inherit its ordering.
+    # The cold solve must neither pay for collecting the first model, nor inherit its patterns.
     del model
     gc.collect()
     factors._analysed.cache_clear()
+    ipopt_embedded._compressed.cache_clear()
     started = time.perf_counter()
     model = gp.build_model(gp.read_case(folder), **grid)
     built_s = time.perf_counter() - started

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -69,22 +70,21 @@ def run_ipopt(
     curvature = curvature or problem.constraints.hessian
     solver = _solver(problem, seen, options, curvature, on_iteration, control, callbacks)
     columns, rows = seen.columns, seen.rows
-    start = {"x0": problem.start[columns]}
+    given = {
+        "x0": problem.start[columns],
+        "lbx": problem.lower[columns],
+        "ubx": problem.upper[columns],
+        "lbg": problem.row_lower[rows],
+        "ubg": problem.row_upper[rows],
+    }
     if row_duals is not None:
         reduced_costs = problem.reduced_costs(problem.start, row_duals)
-        start |= {"lam_g0": -row_duals[rows], "lam_x0": -reduced_costs[columns]}
+        given |= {"lam_g0": -row_duals[rows], "lam_x0": -reduced_costs[columns]}
     with control.in_solver(), for_ipopt.serving(control), np.errstate(all="ignore"):
-        found = solver(
-            lbx=problem.lower[columns],
-            ubx=problem.upper[columns],
-            lbg=problem.row_lower[rows],
-            ubg=problem.row_upper[rows],
-            **start,
-        )
-        x = np.clip(found["x"].full().ravel(), problem.lower[columns], problem.upper[columns])
+        x, multipliers, status = _called(solver, given)
+        x = np.clip(x, given["lbx"], given["ubx"])
         x = np.clip(seen.point(x), problem.lower, problem.upper)
-        duals = -seen.multipliers(x, found["lam_g"].full().ravel(), 1.0)
-    status = solver.stats()["return_status"]
+        duals = -seen.multipliers(x, multipliers, 1.0)
     return Solution(
         verdict or _OUTCOMES.get(status, "failed"),
         NAME,
@@ -94,6 +94,22 @@ def run_ipopt(
         max(len(history) - 1, 0),
         history,
     )
+
+
+def _called(
+    solver: casadi.Function, given: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """The point, the rows' multipliers and the status. A plain call would convert each number."""
+    buffers, run = solver.buffer()
+    # CasADi takes any bytes for doubles, and does not keep them alive.
+    inputs = {name: np.ascontiguousarray(values, dtype=float) for name, values in given.items()}
+    outputs = {name: np.zeros(solver.nnz_out(name)) for name in ("x", "lam_g")}
+    for name, values in inputs.items():
+        buffers.set_arg(solver.index_in(name), values.data)
+    for name, values in outputs.items():
+        buffers.set_res(solver.index_out(name), values.data)
+    run()
+    return outputs["x"], outputs["lam_g"], buffers.stats()["return_status"]
 
 
 def _solver(
@@ -180,17 +196,25 @@ class _Pattern:
     """A compressed matrix of constant entries, and of varying ones in fixed positions."""
 
     def __init__(self, constant: Entries, varying: Entries, height: int, width: int) -> None:
-        stride, entries = max(height, 1), Entries.joined(constant, varying)
-        positions, slots = np.unique(entries.columns * stride + entries.rows, return_inverse=True)
+        rows, columns, _ = Entries.joined(constant, varying)
+        self.sparsity, slots = _compressed(height, width, (columns * height + rows).tobytes())
         fixed, self._slots = np.split(slots, [len(constant.rows)])
-        self._constant = sum_by(fixed, constant.values, len(positions))
-        starts = np.searchsorted(positions // stride, np.arange(width + 1))
-        self.sparsity = casadi.Sparsity(
-            height, width, starts.tolist(), (positions % stride).tolist()
-        )
+        self._constant = sum_by(fixed, constant.values, self.sparsity.nnz())
 
     def fill(self, varying: Entries) -> np.ndarray:
         return self._constant + sum_by(self._slots, varying.values, len(self._constant))
+
+
+@functools.lru_cache(maxsize=2)
+def _compressed(height: int, width: int, positions: bytes) -> tuple[casadi.Sparsity, np.ndarray]:
+    """The pattern of entries whose positions count down the columns, and the slot of each in it.
+
+    A model that is solved again has the same two patterns.
+    """
+    distinct, slots = np.unique(np.frombuffer(positions, dtype=np.int64), return_inverse=True)
+    columns, rows = np.divmod(distinct, max(height, 1))
+    starts = np.searchsorted(columns, np.arange(width + 1))
+    return casadi.Sparsity(height, width, starts.tolist(), rows.tolist()), slots
 
 
 class _NumpyFunction(casadi.Callback):
