@@ -21,14 +21,14 @@ def rows_with_freedom(problem: Problem) -> np.ndarray:
 
 def contradicts_itself(problem: Problem) -> bool:
     """Whether limits cross, or fixed values break a row."""
+    if problem.has_crossed_bounds or np.any(problem.row_lower > problem.row_upper):
+        return True
+    is_settled = ~rows_with_freedom(problem)
+    if not is_settled.any():
+        return False
     with np.errstate(all="ignore"):
         sizes = np.abs(problem.row_excess(problem.start)) / problem.row_units(problem.start)
-    broken = ~(sizes <= ROUNDING)
-    return bool(
-        np.any(problem.lower > problem.upper)
-        or np.any(problem.row_lower > problem.row_upper)
-        or np.any(broken & ~rows_with_freedom(problem))
-    )
+    return not np.all(sizes[is_settled] <= ROUNDING)
 
 
 def with_products_folded(problem: Problem, fixed: np.ndarray) -> Problem:

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_gaspower.algebra.functions import Entries, Functions, sum_by
+from pyomo_gaspower.algebra.functions import Entries, Functions, Remembering, sum_by
+
+
+def _or_infinite(sizes: np.ndarray) -> np.ndarray:
+    """With infinity in place of NaN, several times faster than by ``np.nan_to_num``."""
+    return np.fmin(sizes, np.inf)
 
 
 class PipeLaws(NamedTuple):
@@ -80,6 +86,14 @@ class Problem:
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[self.integers] = upper[self.integers] = np.round(x[self.integers])
         return replace(self, lower=lower, upper=upper, start=np.clip(x[: self.width], lower, upper))
+
+    def remembering(self) -> Problem:
+        """The same problem, with functions that keep their last values. Do not change those."""
+        # Unlike ``replace``, this keeps what has been worked out already, such as the pipes.
+        same = copy.copy(self)
+        for name in ("objective", "constraints"):
+            vars(same)[name] = Remembering.of(getattr(self, name))
+        return same
 
     def with_start(self, x: np.ndarray) -> Problem:
         return replace(self, start=np.clip(x[: self.width], self.lower, self.upper))
@@ -258,7 +272,7 @@ class Problem:
         """
         with np.errstate(all="ignore"):
             excess = self.row_excess(x)
-            sizes = np.nan_to_num(np.abs(excess) / self.row_units(x), nan=np.inf, posinf=np.inf)
+            sizes = _or_infinite(np.abs(excess) / self.row_units(x))
             groups, rows, weights = self.balances
             totals = np.abs(sum_by(groups, weights * excess[rows], 0))
         worst = np.zeros(len(totals))
@@ -273,7 +287,7 @@ class Problem:
             bounds = np.maximum(np.maximum(self.lower - x, x - self.upper), 0.0)
         whole = x[self.integers]
         bounds[self.integers] = np.maximum(bounds[self.integers], np.abs(whole - np.round(whole)))
-        return np.append(self.row_violations(x), np.nan_to_num(bounds, nan=np.inf, posinf=np.inf))
+        return np.append(self.row_violations(x), _or_infinite(bounds))
 
     def max_violation(self, x: np.ndarray) -> float:
         return float(self.violations(x).max(initial=0.0))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_gaspower.algebra.functions import Entries, Remembering
+from pyomo_gaspower.algebra.functions import Entries
 from pyomo_gaspower.algebra.presolve import rows_with_freedom
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.control import RunControl
@@ -45,8 +45,7 @@ def solve_nlp(
     options = options or {}
     # Rows of fixed variables hold, or the answer would be evident. They are only singular.
     rows = np.flatnonzero(rows_with_freedom(problem))
-    reduced = _with_enough_freedom(problem.with_rows(rows))
-    reduced = dataclasses.replace(reduced, constraints=Remembering.of(reduced.constraints))
+    reduced = _with_enough_freedom(problem.with_rows(rows)).remembering()
     common = OPTIONS | _linear_algebra(problem)
     if len(reduced.pipes.rows):
         common |= _cost_scaling(reduced)
