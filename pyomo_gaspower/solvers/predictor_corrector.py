@@ -28,9 +28,8 @@ OPTIONS: dict[str, Any] = {
     "mumps_pivtol": 0,
     "mumps_scaling": 0,
     "mumps_mem_percent": 30,
-    # Refining a step beyond this saves no iteration.
-    "residual_ratio_max": 1e-5,
-    "residual_ratio_singular": 1e-2,
+    # The watch judges every step anyway, so the check of its residual is saved.
+    "fast_step_computation": "yes",
     # The watch decides when to stop, and Ipopt's own test would cost a tenth of the time.
     "tol": 1e-12,
     "acceptable_iter": 0,
@@ -79,7 +78,8 @@ class Steering:
         self._damping = _LEAST_DAMPING
         self._last_point, self._last_step = problem.start, np.zeros(problem.width)
         self._pipes = problem.constraints.renumbered(problem.pipes.rows)
-        self._other_rows = np.setdiff1d(problem.constraints.nonlinear_rows(), problem.pipes.rows)
+        nonlinear = problem.constraints.nonlinear_rows()
+        self._other_rows = nonlinear[~np.isin(nonlinear, problem.pipes.rows)]
         self._others = problem.constraints.renumbered(self._other_rows)
         self._last_error = self._last_distance = self._least_distance = np.inf
         self._least_error = np.inf
