@@ -79,6 +79,11 @@ class Problem:
     def height(self) -> int:
         return len(self.row_lower)
 
+    @property
+    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper limits of the rows, and then of the columns."""
+        return np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)
+
     def with_integers_fixed(self, x: np.ndarray) -> Problem:
         """The problem with the discrete choices that ``x`` makes, and ``x`` as its start."""
         if not len(self.free_integers):
@@ -299,8 +304,8 @@ class Problem:
         """
         values = np.concatenate([self.constraints(x), x])
         duals = np.concatenate([row_duals, self.reduced_costs(x, row_duals)])
-        below = values - np.concatenate([self.row_lower, self.lower])
-        above = np.concatenate([self.row_upper, self.upper]) - values
+        lower, upper = self.ranges
+        below, above = values - lower, upper - values
         # A variable that is running away must not look settled because the cost runs with it.
         reaches = np.maximum(reach, 0.01 * np.abs(x))
         room = np.abs(np.where(duals > 0, below, above))

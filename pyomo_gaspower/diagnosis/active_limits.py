@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.translation import Translation
 from pyomo_gaspower.components.declarations import meaning_of
 from pyomo_gaspower.components.places import Places, owner_of
@@ -35,14 +34,6 @@ def law_rows(translation: Translation) -> np.ndarray:
     return (shares == _ALL) | ((shares == _EQUATIONS) & (problem.row_lower == problem.row_upper))
 
 
-def ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """The lower and the upper limits of the rows, and then of the columns."""
-    return (
-        np.concatenate([problem.row_lower, problem.lower]),
-        np.concatenate([problem.row_upper, problem.upper]),
-    )
-
-
 def binding_spans(
     translation: Translation, places: Places, x: np.ndarray, duals: np.ndarray, noise: float
 ) -> list[Span]:
@@ -53,7 +44,7 @@ def binding_spans(
     supplies and generators at zero.
     """
     problem = translation.problem
-    lower, upper = ranges(problem)
+    lower, upper = problem.ranges
     limits = np.where(duals < 0, upper, lower)
     distance = np.abs(np.concatenate([problem.constraints(x), x]) - limits)
     # A user's constraint may be in any unit, such as grams.

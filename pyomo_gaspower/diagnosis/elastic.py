@@ -17,7 +17,7 @@ from pyomo_gaspower.algebra.translation import Translation
 from pyomo_gaspower.components.places import Places, owner_of
 from pyomo_gaspower.control import RunControl
 from pyomo_gaspower.diagnosis import findings, slack
-from pyomo_gaspower.diagnosis.active_limits import binding_spans, is_direction, ranges
+from pyomo_gaspower.diagnosis.active_limits import binding_spans, is_direction
 from pyomo_gaspower.diagnosis.balances import balances_of, cut_off
 from pyomo_gaspower.diagnosis.findings import Finding
 from pyomo_gaspower.diagnosis.spans import Span, spans
@@ -110,7 +110,7 @@ def _is_accurate(problem: Problem, x: Any) -> bool:
 
 def _contradictions(translation: Translation, places: Places) -> list[Finding]:
     """Ranges that are empty as they stand."""
-    lower, upper = ranges(translation.unscaled)
+    lower, upper = translation.unscaled.ranges
     gaps, limits = lower - upper, upper.copy()
     is_fixed = np.zeros(len(gaps), dtype=bool)
     empty = lower > upper
@@ -132,7 +132,7 @@ def _misses(
 ) -> list[Span]:
     """Where the elastic problem's ``point`` pays to lie outside the original's ranges."""
     problem = translation.problem
-    lower, upper = ranges(problem)
+    lower, upper = problem.ranges
     x = point[: problem.width]
     values = np.concatenate([elastic.rows_without_priced_slack(problem, point), x])
     limits = np.clip(values, lower, upper)

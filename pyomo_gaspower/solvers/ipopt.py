@@ -18,6 +18,7 @@ from pyomo_gaspower.solvers.ipopt_options import CORRECTED_STEPS, OPTIONS, warm_
 from pyomo_gaspower.solvers.ldl import for_ipopt
 from pyomo_gaspower.solvers.predictor_corrector import Steering
 from pyomo_gaspower.solvers.solution import Solution, evident_solution
+from pyomo_gaspower.solvers.warm_start import Start, restart
 
 # Minimum fill orders the matrix for a fifth less work than nested dissection. It gains nothing on
 # few rows, and loses on the grid of many steps, which are counted once for each network.
@@ -90,20 +91,22 @@ def _quick_tries(
     problem: Problem, row_duals: np.ndarray | None, abandoned: list[Solution]
 ) -> Iterator[tuple[str, Problem, dict[str, Any], dict[str, Any]]]:
     """The name, problem, options and steering of each. The caller adds those that fail."""
-    tries: list[tuple[str, dict[str, Any], Any]] = [("predictor-corrector steps", {}, None)]
+    tries: list[tuple[str, Start | None, dict[str, Any]]] = []
     if row_duals is not None:
-        tries.insert(0, ("the warm start", warm_start(0.1, 1e-2), row_duals))
-    for name, options, duals in tries:
+        tries.append(("the warm start", *restart(problem, row_duals)))
+    steered: dict[str, Any]
+    for name, start, options in [*tries, ("predictor-corrector steps", None, {})]:
         steering = Steering(problem)
-        steered = {"row_duals": duals, "curvature": steering.curvature, "watch": steering.watch}
+        steered = {"start": start, "curvature": steering.curvature, "watch": steering.watch}
         yield name, problem, predictor_corrector.OPTIONS | for_ipopt.options() | options, steered
     last = abandoned[-1]
-    if last.x is not None and last.holds(problem):
+    if last.x is not None and last.row_duals is not None and last.holds(problem):
         # Damping can hold the steps just short of a flat optimum, which exact curvature reaches.
         near = problem.with_start(last.x)
-        steered = {"row_duals": last.row_duals, "curvature": _with_loops_damped(near)}
+        steered = {"start": Start.at(near, last.row_duals), "curvature": _with_loops_damped(near)}
         steered["watch"] = Steering(near).watch
-        yield "a line search from where they stalled", near, warm_start(1e-3, 1e-3), steered
+        options = warm_start(1e-3, multiplier_push=1e-3, slack_push=1e-3)
+        yield "a line search from where they stalled", near, options, steered
 
 
 def _with_enough_freedom(problem: Problem) -> Problem:

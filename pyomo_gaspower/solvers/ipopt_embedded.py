@@ -17,6 +17,7 @@ from pyomo_gaspower.errors import InputError
 from pyomo_gaspower.solvers.blas import load_ipopt
 from pyomo_gaspower.solvers.ldl import for_ipopt
 from pyomo_gaspower.solvers.solution import Outcome, Solution
+from pyomo_gaspower.solvers.warm_start import Start
 
 NAME = "ipopt (embedded)"
 
@@ -44,11 +45,11 @@ def run_ipopt(
     options: Mapping[str, Any],
     control: RunControl,
     *,
-    row_duals: np.ndarray | None = None,
+    start: Start | None = None,
     curvature: Curvature | None = None,
     watch: Watch | None = None,
 ) -> Solution:
-    """Solve ``problem`` as it is, from its start and, if given, those duals."""
+    """Solve ``problem`` as it is, from its own start unless a warm one is given."""
     history: list[dict[str, Any]] = []
     verdict: Outcome | None = None
     seen = Substitution(problem)
@@ -71,15 +72,14 @@ def run_ipopt(
     solver = _solver(problem, seen, options, curvature, on_iteration, control, callbacks)
     columns, rows = seen.columns, seen.rows
     given = {
-        "x0": problem.start[columns],
+        "x0": (problem.start if start is None else start.x)[columns],
         "lbx": problem.lower[columns],
         "ubx": problem.upper[columns],
         "lbg": problem.row_lower[rows],
         "ubg": problem.row_upper[rows],
     }
-    if row_duals is not None:
-        reduced_costs = problem.reduced_costs(problem.start, row_duals)
-        given |= {"lam_g0": -row_duals[rows], "lam_x0": -reduced_costs[columns]}
+    if start is not None:
+        given |= {"lam_g0": -start.row_duals[rows], "lam_x0": -start.reduced_costs[columns]}
     with control.in_solver(), for_ipopt.serving(control), np.errstate(all="ignore"):
         x, multipliers, status = _called(solver, given)
         x = np.clip(x, given["lbx"], given["ubx"])

@@ -45,8 +45,8 @@ STEADY_DESCENT = FLAT_OPTIMUM | {
 TRIES: tuple[dict[str, Any], ...] = ({"max_iter": 150}, FLAT_OPTIMUM, STEADY_DESCENT)
 
 
-def warm_start(push: float, multiplier_push: float) -> dict[str, Any]:
-    """Start from given duals, with the variables and the multipliers moved off their bounds."""
-    names = [f"{kind}bound_{name}" for kind in ("", "slack_") for name in ("push", "frac")]
-    pushes = {**dict.fromkeys(names, push), "mult_bound_push": multiplier_push, "init_point": "yes"}
-    return {f"warm_start_{name}": value for name, value in pushes.items()}
+def warm_start(push: float, *, multiplier_push: float, slack_push: float) -> dict[str, Any]:
+    """Start from given duals, with the variables, multipliers and slacks moved off their bounds."""
+    pushes = {"bound_push": push, "bound_frac": push, "mult_bound_push": multiplier_push}
+    pushes |= {"slack_bound_push": slack_push, "slack_bound_frac": slack_push}
+    return {f"warm_start_{name}": value for name, value in {**pushes, "init_point": "yes"}.items()}

@@ -54,7 +54,7 @@ def test_a_cold_start_follows_a_warm_one(fail, cost):
     model = gp.build_model(valley())
     gp.solve(model)
     # The line search, which has no watch, is the last resort and must not be needed.
-    fail(ipopt, "run_ipopt", lambda *_, **how: "watch" not in how or how["row_duals"] is not None)
+    fail(ipopt, "run_ipopt", lambda *_, **how: "watch" not in how or how["start"] is not None)
     result = gp.solve(model)
     assert result.objective == cost
     assert result.notes == ["Ipopt did not converge with the warm start, and started again"]
