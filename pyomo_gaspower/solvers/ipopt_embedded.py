@@ -181,6 +181,8 @@ def _solver(
         "no_nlp_grad": True,
         "calc_lam_p": False,
     }
+    if options.get("warm_start_target_mu") and options.get("warm_start_init_point") == "yes":
+        raise InputError("the option warm_start_target_mu crashes the embedded Ipopt; leave it out")
     load_ipopt()
     try:
         return casadi.nlpsol(
