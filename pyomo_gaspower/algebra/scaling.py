@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_gaspower.algebra.functions import Entries, sum_by
-from pyomo_gaspower.algebra.layout import Layout
+from pyomo_gaspower.algebra.layout import Layout, positions_by_id
 from pyomo_gaspower.algebra.presolve import row_ranges
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.components import network
@@ -85,7 +85,7 @@ def _power_of_two(size: Any) -> Any:
 def _node_sizes(problem: Problem, layout: Layout) -> dict[int, tuple[float, float]]:
     """The scale of flows and of pressures at each node, by ``id``."""
     nodes, zones, (_, at_node, steps, _) = layout.nodes, layout.zones, layout.nodal_rows
-    number = {id(node): k for k, node in enumerate(nodes)}
+    number = positions_by_id(nodes)
 
     def throughput(groups: list[list[Any]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         group_of = network.part_numbers(groups)

@@ -144,8 +144,7 @@ class _LinearCones:
     def __init__(self, problem: Problem) -> None:
         self._height = problem.height
         bounds = Entries.of(problem.height + np.arange(problem.width), np.arange(problem.width), 1)
-        lower = np.concatenate([problem.row_lower, problem.lower])
-        upper = np.concatenate([problem.row_upper, problem.upper])
+        lower, upper = problem.ranges
         values = Affine(Entries.joined(problem.constraints.linear, bounds), np.zeros(len(lower)))
         equal = np.flatnonzero(lower == upper)
         floors = np.flatnonzero(np.isfinite(lower) & (lower < upper))
