@@ -23,7 +23,7 @@ from pyomo_gaspower.results.equipment import drawn_columns, equipment_table
 from pyomo_gaspower.results.quantities import RECORDS
 
 #: A block's steps, and its value in each.
-Column = tuple[Horizon, Any]
+Column = tuple[Horizon, Sequence[Any]]
 
 
 def shortest_step(places: Places) -> float:
@@ -40,8 +40,8 @@ def by_step_table(columns: dict[str, Column], places: Places) -> pd.DataFrame:
     cells = np.full((steps, len(columns)), "" if is_text else np.nan, object if is_text else float)
     for position, (time, values) in enumerate(columns.values()):
         repeats = round(time.step_minutes / minutes)
-        values = np.repeat(values, repeats) if repeats > 1 else values
-        cells[: len(values), position] = values
+        spread = np.repeat(values, repeats) if repeats > 1 else values
+        cells[: len(spread), position] = spread
     index = pd.Index(_labels(steps, minutes), dtype=object, name="time")
     return pd.DataFrame(cells, index, pd.Index(list(columns), dtype=object), dtype=cells.dtype)
 
