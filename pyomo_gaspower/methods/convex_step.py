@@ -85,6 +85,18 @@ class Pursuit:
     def narrow(self, radius: float) -> None:
         self.centre.radius = np.minimum(self.centre.radius, max(radius, _LEAST_RADIUS))
 
+    def reach(self, anchor: np.ndarray) -> None:
+        """Make the trust region hold ``anchor``, a point that meets the linear constraints.
+
+        Nothing ties it to the nonlinear rows, so it becomes the centre only if it misses them less.
+        """
+        convex, centre = self.convex, self.centre
+        here, there = (self.problem.row_violations(x)[convex.rows].sum() for x in (self.x, anchor))
+        if there <= here:
+            centre.point = anchor
+        moves = (anchor - self.x)[convex.columns] / np.maximum(convex.units, 1e-12)
+        centre.radius = np.maximum(centre.radius, np.abs(moves) + _LEAST_RADIUS)
+
     def program(self, form: Form) -> tuple[ArrayProgram, Step]:
         """The convex model at the current point."""
         self._leave_singularities()

@@ -99,7 +99,8 @@ def pursue(
             if anchor is None:
                 return finish("failed", f"a convex step failed ({found.message})")
             # The start is too far from the linear constraints for the trust region to reach them.
-            pursuit.centre.point, anchor = anchor, None
+            pursuit.reach(anchor)
+            anchor = None
             continue
         if found.x is None or found.row_duals is None or found.outcome in ("stopped", "unbounded"):
             outcome = "failed" if found.outcome == "converged" else found.outcome

@@ -13,6 +13,7 @@ from pytest import approx
 
 import pyomo_gaspower as gp
 from pyomo_gaspower.methods import routes
+from pyomo_gaspower.methods.admm.agent import StepAgent
 from pyomo_gaspower.solvers import clarabel, ipopt
 from pyomo_gaspower.solvers.discovery import Ipopt
 from pyomo_gaspower.solvers.highs import Highs
@@ -97,12 +98,21 @@ def test_clarabel_tries_other_settings(fail, cost, failing):
     assert gp.solve(valley(), "fpp", diagnose=False).objective == cost
 
 
-def test_a_start_beyond_the_trust_region_is_replaced():
+def test_linear_constraints_beyond_the_trust_region_are_reached():
     model = gp.build_model(valley())
     model.floor = pyo.Constraint(expr=model.gas_nodes["field"].pressure[0] >= 60)
     expected = gp.solve(model.clone()).objective
     model.gas_nodes["field"].pressure[0].set_value(30)
     assert gp.solve(model, "slp", diagnose=False).objective == approx(expected, rel=1e-5)
+
+
+def test_no_proof_of_infeasibility_rests_on_an_agents_trust_region(fail):
+    def is_confined(self, program, *_):
+        return program.height > self._problem.height
+
+    fail(StepAgent, "_solve", is_confined, "proven infeasible")
+    result = gp.solve(valley(), "admm", diagnose=False)
+    assert result.status == "failed" and "proven" not in result.message
 
 
 def test_no_proof_of_infeasibility_rests_on_presolve(monkeypatch):

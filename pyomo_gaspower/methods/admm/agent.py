@@ -36,9 +36,12 @@ class StepAgent:
             found = self._solve(ArrayProgram(problem), request, control)
             if found.x is not None:
                 # The trust region was too far from the linear constraints.
-                pursuit.centre.point = found.x[: problem.width]
+                pursuit.reach(found.x[: problem.width])
                 program, step = pursuit.program("quadratic")
                 found = self._solve(program, request, control)
+                if found.outcome.endswith("infeasible"):
+                    # The linear constraints can be met, so this proves nothing.
+                    found.outcome = "failed"
         if found.x is None or found.row_duals is None:
             outcome = "failed" if found.outcome == "converged" else found.outcome
             return Report(before[self._shared], fault=(outcome, found.message))
