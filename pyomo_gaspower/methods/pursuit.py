@@ -20,6 +20,8 @@ _MAX_ITERATIONS = 200
 # By then its penalty has grown so much that only a linearised step still moves.
 _MOST_CONIC_STEPS = 10
 _PATIENCE = 6
+# A linear step's prices are the slopes of chords, which are short only near where the step began.
+_SETTLED_STEPS = {"quadratic": 1, "linear": 2}
 _VAST_SLACK = 1e6
 
 
@@ -69,7 +71,7 @@ def pursue(
     )
     history: list[dict[str, Any]] = []
     best: np.ndarray | None = None
-    stall = Stall(_PATIENCE)
+    stall, settled_steps = Stall(_PATIENCE), 0
 
     def finish(outcome: Outcome, message: str) -> Solution:
         x = pursuit.x if best is None else best
@@ -126,12 +128,14 @@ def pursue(
             if not has_slack or len(history) >= _MOST_CONIC_STEPS:
                 form = "quadratic"
             continue
-        if move.gain <= STATIONARY * max(abs(cost), 1.0) and found.outcome == "converged":
-            if violation <= CONVERGED:
+        is_settled = move.gain <= STATIONARY * max(abs(cost), 1.0) and found.outcome == "converged"
+        settled_steps = settled_steps + 1 if is_settled else 0
+        if is_settled and violation <= CONVERGED:
+            if settled_steps >= _SETTLED_STEPS[form]:
                 return finish("converged", "the iterates have settled")
-            if not has_slack:
-                # Only wandering among equal costs keeps the equations from holding.
-                pursuit.narrow(0.3 * move.length)
+        elif is_settled and not has_slack:
+            # Only wandering among equal costs keeps the equations from holding.
+            pursuit.narrow(0.3 * move.length)
         if stall.is_shown_by(move) and violation > TOLERANCE:
             return finish("infeasible", "slack remains however high its penalty")
     return finish("stopped", "the iteration limit was reached")
