@@ -40,7 +40,7 @@ def solve_fpp(job: Job) -> Solution:
 def solve_slp(job: Job) -> Solution:
     from pyomo_gaspower.methods.linear_steps import LinearSteps
 
-    solve = LinearSteps(job.problem.balances, job.control)
+    solve = LinearSteps(job.problem, job.control)
     return pursue(job.problem, job.control, solve, "linear", job.max_iterations)
 
 

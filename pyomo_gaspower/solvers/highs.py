@@ -46,23 +46,6 @@ class Highs:
         """Whether the problem is too large to be solved quickly without a basis, and has none."""
         return problem.width > _LARGE and self._basis_shape != (problem.height, problem.width)
 
-    def start_near(self, problem: Problem, optimum: Solution) -> None:
-        """Turn an interior-point optimum into a basis by crossover, which may fail."""
-        highs, _ = self._loaded(problem)
-        if highs is None:
-            return
-        assert optimum.x is not None and optimum.row_duals is not None
-        x, slopes = optimum.x, problem.reduced_costs(optimum.x, optimum.row_duals)
-        # Of a bound's price and the distance from it, the smaller is on its way to zero.
-        at_bounds = [x - problem.lower < slopes, problem.upper - x < -slopes]
-        point = highspy.HighsSolution()
-        point.col_value = np.select(at_bounds, [problem.lower, problem.upper], x)
-        point.value_valid = True
-        with self._control.in_solver():
-            highs.crossover(point)
-        if highs.getBasis().valid:
-            self._basis, self._basis_shape = highs.getBasis(), (problem.height, problem.width)
-
     def solve(self, problem: Problem) -> Solution:
         basis = self._basis if self._basis_shape == (problem.height, problem.width) else None
         solution = self._run(problem, basis)

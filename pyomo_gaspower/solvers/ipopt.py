@@ -79,12 +79,22 @@ def solve_nlp(
     ).after(abandoned)
 
 
-def interior_optimum(problem: Problem, control: RunControl) -> Solution:
-    """Predictor-corrector steps alone, for a caller who has another solver should they fail."""
-    options = OPTIONS | _linear_algebra(problem) | _cost_scaling(problem)
-    options |= predictor_corrector.OPTIONS | for_ipopt.options()
-    steering = Steering(problem)
-    return run_ipopt(problem, options, control, curvature=steering.curvature, watch=steering.watch)
+def interior_optimum(
+    problem: Problem, control: RunControl, row_duals: np.ndarray | None = None
+) -> Solution | None:
+    """The quick tries alone, for a caller who has another solver. None if they do not converge."""
+    common = OPTIONS | _linear_algebra(problem) | _cost_scaling(problem)
+    # Ipopt oversteps each bound a little, which gains too much where a penalty is steep.
+    common["bound_relax_factor"] = 0.0
+    abandoned: list[Solution] = []
+    for _, start, extra, steering in _quick_tries(problem.remembering(), row_duals, abandoned):
+        solution = run_ipopt(start, common | extra, control, **steering)
+        if solution.outcome == "converged":
+            return solution
+        if solution.outcome == "stopped":
+            break
+        abandoned.append(solution)
+    return None
 
 
 def _quick_tries(
