@@ -41,7 +41,7 @@ _REACH = 10.0
 # enough after many iterations without progress; and small enough to start damping.
 _EXACT, _GOOD, _FAIR, _NEAR = 1e-7, 3e-6, 3e-5, 1e-4
 _PATIENCE, _MANY_STALLS = 30, 8
-_LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1.0
+_LEAST_DAMPING, _SETTLING_DAMPING, _MOST_DAMPING = 1e-6, 2e-4, 1.0
 # Two steps go the same way if the cosine of their angle is above this.
 _SAME_WAY = 0.9
 
@@ -135,6 +135,9 @@ class Steering:
             # Damping shows in the optimality error. If that rises, more would freeze the point.
             if not worsens:
                 self._damping = min(3 * self._damping, _MOST_DAMPING)
+        if error <= _GOOD and violation > CONVERGED:
+            # Nothing is left to gain, and only wandering keeps the equations from holding.
+            self._damping = max(self._damping, _SETTLING_DAMPING)
         self._last_distance = distance
         return None
 

@@ -2,6 +2,7 @@ import os
 import shutil
 import sysconfig
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.common import Executable
@@ -154,6 +155,17 @@ def watched(monkeypatch, errors, violation):
 def test_the_steps_go_on_while_the_cost_improves_although_the_violation_does_not(monkeypatch):
     assert not any(watched(monkeypatch, [2e-3 * 0.95**k for k in range(50)], 0.5))
     assert "failed" in watched(monkeypatch, [2e-3] * 50, 0.5)
+
+
+@pytest.mark.parametrize(("error", "is_damped"), [(1e-6, True), (1e-5, False)])
+def test_wandering_is_damped_at_once_when_nothing_is_left_to_gain(monkeypatch, error, is_damped):
+    problem = translate(gp.build_model(valley())).problem
+    steering, weights = Steering(problem), np.zeros(problem.height)
+    monkeypatch.setattr(Problem, "cost", lambda *arguments: 1.0)
+    monkeypatch.setattr(Problem, "optimality_error", lambda *arguments: error)
+    before = steering.curvature(problem.start, weights).values.max()
+    assert steering.watch(problem.start, None, 0.01) is None
+    assert (steering.curvature(problem.start, weights).values.max() > 100 * before) == is_damped
 
 
 def test_steps_that_damping_has_frozen_are_given_up_at_once(monkeypatch):
