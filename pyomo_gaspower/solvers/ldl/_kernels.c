@@ -1,6 +1,7 @@
 /* The loops of a sparse L D L' factorisation without pivoting. It is a plain library, loaded with
    ctypes. Python allocates every array, and structure.py explains them. */
 
+#include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
 #include <stdint.h>
@@ -87,9 +88,21 @@ typedef struct {
     const int64_t *value_starts;
     const int *entry_starts, *entry_rows, *entry_sources;
     const int *update_starts, *updates;
-    const int *task_starts, *task_panels;
+    const int *task_starts, *task_panels, *part_starts;
     double *values, *pivots;
+    /* Work space. `places` and `rooms` have a part for each thread. */
+    atomic_int *is_done;
+    int *places;
+    double *rooms;
 } Factors;
+
+/* What the threads of one call share. Each takes the next task, and waits only for earlier ones. */
+typedef struct {
+    const Factors *f;
+    int size, room, tasks;
+    double *given;
+    atomic_int next_thread, next_task, finished;
+} Job;
 
 /* Some columns of L from one row down. A column's values follow each other. */
 typedef struct {
@@ -118,6 +131,12 @@ typedef union {
 } Tile;
 
 INLINE int least(int a, int b) { return a < b ? a : b; }
+
+INLINE void wait_for(atomic_int *count, int at_least)
+{
+    while (atomic_load_explicit(count, memory_order_acquire) < at_least)
+        sched_yield();
+}
 
 INLINE Panel panel_from(const Factors *f, int panel, int row)
 {
@@ -215,13 +234,18 @@ INLINE void eliminate(Panel panel, double *pivots, const int *place, double *sca
     }
 }
 
-/* Several threads may call this at once, each with its own `place` and `scaled`. A panel is always
-   computed by one of them, in one order, so the factors do not depend on how many there are. */
+/* A panel is always computed by one thread, in one order, so the factors do not depend on how many
+   there are. */
 FOR_THIS_PROCESSOR
-void factorise(const Factors *f, const double *matrix, int tasks, atomic_int *next_task,
-               atomic_int *is_done, int *place, double *scaled)
+static void *factorise_tasks(void *shared)
 {
-    for (int task; (task = (*next_task)++) < tasks;)
+    Job *job = shared;
+    const Factors *f = job->f;
+    const int64_t thread = job->next_thread++;
+    int *place = f->places + thread * job->size;
+    double *scaled = f->rooms + thread * job->room;
+    const double *matrix = job->given;
+    for (int task; (task = job->next_task++) < job->tasks;)
         for (int k = f->task_starts[task]; k < f->task_starts[task + 1]; k++) {
             const int p = f->task_panels[k], first = f->first_column[p];
             const Panel panel = panel_from(f, p, 0);
@@ -235,21 +259,20 @@ void factorise(const Factors *f, const double *matrix, int tasks, atomic_int *ne
             }
             for (int u = f->update_starts[p]; u < f->update_starts[p + 1]; u++) {
                 const int *update = f->updates + 3 * (int64_t)u;
-                while (!atomic_load_explicit(is_done + update[0], memory_order_acquire))
-                    sched_yield();
+                wait_for(f->is_done + update[0], 1);
                 subtract(panel, place, panel_from(f, update[0], update[1]), update[2], scaled);
             }
             eliminate(panel, f->pivots + first, place, scaled);
-            atomic_store_explicit(is_done + p, 1, memory_order_release);
+            atomic_store_explicit(f->is_done + p, 1, memory_order_release);
         }
+    return NULL;
 }
 
-/* Replace x by the solution. `own` has room for the rows of any panel. */
-FOR_THIS_PROCESSOR
-void solve(const Factors *f, int panels, double *restrict x, double *restrict own)
+/* Solve with one part's columns of L D. `own` has room for the rows of any panel. */
+INLINE void forward(const Factors *f, int part, double *restrict x, double *restrict own)
 {
-    for (int p = 0; p < panels; p++) {
-        const Panel panel = panel_from(f, p, 0);
+    for (int k = f->part_starts[part]; k < f->part_starts[part + 1]; k++) {
+        const Panel panel = panel_from(f, f->task_panels[k], 0);
         for (int i = 0; i < panel.height; i++)
             own[i] = x[panel.rows[i]];
         for (int j = 0; j < panel.width; j++) {
@@ -261,8 +284,13 @@ void solve(const Factors *f, int panels, double *restrict x, double *restrict ow
         for (int i = 0; i < panel.height; i++)
             x[panel.rows[i]] = own[i];
     }
-    for (int p = panels - 1; p >= 0; p--) {
-        const Panel panel = panel_from(f, p, 0);
+}
+
+/* Likewise with its rows of L'. */
+INLINE void backward(const Factors *f, int part, double *restrict x, double *restrict own)
+{
+    for (int k = f->part_starts[part + 1] - 1; k >= f->part_starts[part]; k--) {
+        const Panel panel = panel_from(f, f->task_panels[k], 0);
         for (int i = 0; i < panel.height; i++)
             own[i] = x[panel.rows[i]];
         for (int j = panel.width - 1; j >= 0; j--) {
@@ -277,4 +305,55 @@ void solve(const Factors *f, int panels, double *restrict x, double *restrict ow
             x[panel.rows[j]] = own[j] -= sum;
         }
     }
+}
+
+/* The tasks go up each half of the tree, through its top, and down each half. Both halves change
+   the top's rows on the way up, so the second has a vector of its own. */
+enum { TOP = 2, SOLVE_TASKS = 5 };
+
+FOR_THIS_PROCESSOR
+static void *solve_tasks(void *shared)
+{
+    Job *job = shared;
+    double *x = job->given, *second = x + job->size;
+    double *own = job->f->rooms + (int64_t)job->next_thread++ * job->room;
+    for (int task; (task = job->next_task++) < job->tasks; job->finished++)
+        if (task < TOP)
+            forward(job->f, task, task ? second : x, own);
+        else if (task == TOP) {
+            wait_for(&job->finished, TOP);
+            for (int i = 0; i < job->size; i++)
+                x[i] += second[i];
+            forward(job->f, TOP, x, own);
+            backward(job->f, TOP, x, own);
+        } else {
+            wait_for(&job->finished, TOP + 1);
+            backward(job->f, task - (TOP + 1), x, own);
+        }
+    return NULL;
+}
+
+/* If a helper cannot be started, the others take its tasks. */
+static void in_threads(int threads, void *(*work)(void *), Job *job)
+{
+    pthread_t helpers[threads];
+    int started = 0;
+    while (started < threads - 1 && !pthread_create(helpers + started, NULL, work, job))
+        started++;
+    work(job);
+    while (started--)
+        pthread_join(helpers[started], NULL);
+}
+
+/* `is_done` starts as zeros. */
+void factorise(const Factors *f, int size, int room, int threads, int tasks, double *matrix)
+{
+    in_threads(threads, factorise_tasks, &(Job){f, size, room, tasks, matrix});
+}
+
+/* `x` is two vectors that add up to the right side. The second is zero outside the second half of
+   the tree, and the first is zero inside it. The solution replaces the first. */
+void solve(const Factors *f, int size, int room, int threads, double *x)
+{
+    in_threads(least(threads, 2), solve_tasks, &(Job){f, size, room, SOLVE_TASKS, x});
 }

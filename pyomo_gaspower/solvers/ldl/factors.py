@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import os
-from threading import Thread
 
 import numpy as np
 
@@ -24,34 +23,27 @@ class Factors:
     def __init__(self, size: int, rows: np.ndarray, columns: np.ndarray) -> None:
         tree, structure = _analysed(size, ints(rows).tobytes(), ints(columns).tobytes())
         self.size, self.entries, self._structure = size, len(rows), structure
-        self._place, self._order = tree.place.astype(np.intp), np.empty(size, dtype=np.intp)
-        self._order[self._place] = np.arange(size)
-        self._panels = len(structure.task_panels)
+        self._threads = threads = thread_count() if tree.work > _WORK_FOR_THREADS else 1
+        self._place = tree.place.astype(np.intp)
+        self._slots = self._place + size * structure.columns_in_second_half()[self._place]
         self._values, self._pivots = np.zeros(structure.value_starts[-1] + _MARGIN), np.zeros(size)
-        arrays = (*structure, self._values, self._pivots)
-        self._addresses = np.array([array.ctypes.data for array in arrays], dtype=np.uintp)
-        self._threads = thread_count() if tree.work > _WORK_FOR_THREADS else 1
+        room = max(WIDEST_PANEL**2, int(np.diff(structure.row_starts).max()))
+        self._is_done = zeros(len(structure.task_panels))
+        self._work_space = zeros(threads * size), np.zeros(threads * room)
+        arrays = (*structure, self._values, self._pivots, self._is_done, *self._work_space)
+        self._shared = np.array([array.ctypes.data for array in arrays], dtype=np.uintp), size, room
 
     def factorise(self, values: np.ndarray) -> np.ndarray:
         """The pivots, which have the signs of the eigenvalues. One that is zero spoils the rest."""
+        self._is_done[:] = 0
         tasks = len(self._structure.task_starts) - 1
-        shared = self._addresses, values, tasks, zeros(1), zeros(self._panels)
-
-        def work() -> None:
-            call("factorise", *shared, zeros(self.size), np.empty(WIDEST_PANEL**2))
-
-        # Not an executor, which refuses work once the main thread has ended.
-        helpers = [Thread(target=work) for _ in range(self._threads - 1)]
-        for helper in helpers:
-            helper.start()
-        work()
-        for helper in helpers:
-            helper.join()
+        call("factorise", *self._shared, self._threads, tasks, values)
         return self._pivots
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
-        x = right_side[self._order]
-        call("solve", self._addresses, self._panels, x, np.empty(self.size))
+        x = np.zeros(2 * self.size)
+        x[self._slots] = right_side
+        call("solve", *self._shared, self._threads, x)
         return x[self._place]
 
 
@@ -67,4 +59,4 @@ def thread_count() -> int:
     """Two, unless ``OMP_NUM_THREADS`` asks for another number or there are fewer cores."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(int(asked) if asked.isdecimal() else 2, cores or 1)
+    return max(min(int(asked) if asked.isdecimal() else 2, cores or 1), 1)

@@ -12,9 +12,11 @@ from pyomo_gaspower.solvers.ldl.ordering import Tree, subtree_sums
 #: A panel is a run of columns that is stored as one dense block, with some zeros if need be.
 WIDEST_PANEL = 128
 _ZERO_SHARE = 0.3
-# What handling a panel costs beside its arithmetic, in operations.
-_PANEL_WORK = 500
-_SUBTREE_TASKS = 500
+# What handling a panel costs beside its numbers: in operations of a factorisation, and in entries
+# that a solve reads.
+_PANEL_WORK, _PANEL_READING = 500, 30
+# A thread that takes a large subtree finds the panels that it has just written in its cache.
+_SUBTREE_TASKS = 24
 
 
 class Structure(NamedTuple):
@@ -36,6 +38,14 @@ class Structure(NamedTuple):
     #: By task, which is what a thread takes at a time: its panels.
     task_starts: np.ndarray
     task_panels: np.ndarray
+    #: The same panels in three parts: two halves that do not touch each other, and those above.
+    part_starts: np.ndarray
+
+    def columns_in_second_half(self) -> np.ndarray:
+        """Whether each column is."""
+        is_inside = np.zeros(len(self.task_panels), dtype=bool)
+        is_inside[self.task_panels[self.part_starts[1] : self.part_starts[2]]] = True
+        return is_inside.repeat(np.diff(self.first_column))
 
 
 def structure_of(tree: Tree, rows: np.ndarray, columns: np.ndarray) -> Structure:
@@ -63,7 +73,7 @@ def structure_of(tree: Tree, rows: np.ndarray, columns: np.ndarray) -> Structure
         rows[by_column],
         by_column,
         *_updates(row_starts, panel_of[panel_rows]),
-        *_tasks(parent, widths * (heights - widths / 2) ** 2 + _PANEL_WORK),
+        *_tasks(parent, widths * (heights - widths / 2) ** 2 + _PANEL_WORK, widths * heights),
     )
 
 
@@ -79,7 +89,7 @@ def _updates(row_starts: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, n
     return starts, ints(updates)[order]
 
 
-def _tasks(parent: np.ndarray, work: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _tasks(parent: np.ndarray, work: np.ndarray, entries: np.ndarray) -> tuple[np.ndarray, ...]:
     """Batches of whole subtrees, which wait for nothing, and then each panel above those."""
     below = subtree_sums(parent, work)
     share = below[-1] / _SUBTREE_TASKS
@@ -88,4 +98,7 @@ def _tasks(parent: np.ndarray, work: np.ndarray) -> tuple[np.ndarray, np.ndarray
     batches = np.cumsum(work[small])[roots] // share
     ends = roots[np.diff(batches, append=np.inf) > 0] + 1
     starts = np.concatenate([[0], ends, len(small) + 1 + np.arange(len(large))])
-    return ints(starts), ints(np.append(small, large))
+    reading = np.append(0, np.cumsum(entries[small] + _PANEL_READING))
+    cuts = np.append(0, roots + 1)
+    middle = cuts[np.argmin(np.abs(reading[cuts] - reading[-1] / 2))]
+    return ints(starts), ints(np.append(small, large)), ints([0, middle, len(small), len(parent)])
