@@ -13,7 +13,7 @@ from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 
-from pyomo_gaspower.algebra.functions import Entries, Functions, Products
+from pyomo_gaspower.algebra.functions import Entries, Functions, Products, distinct_keys
 from pyomo_gaspower.algebra.shapes import Term, UnsupportedExpression, traced
 from pyomo_gaspower.components.declarations import meaning_of
 from pyomo_gaspower.components.members import NAMED, SUMS, beyond_reals, bounds_of, numbers_of
@@ -52,7 +52,7 @@ class Columns:
         """Of variables that repeat. New ones are numbered as they appear, row by row."""
         order = np.argsort(rows, kind="stable")
         keys = np.fromiter(map(id, variables), np.int64, len(variables))
-        distinct, inverse = np.unique(keys, return_inverse=True)
+        distinct, inverse = distinct_keys(keys)
         first = np.full(len(distinct), len(keys))
         np.minimum.at(first, inverse[order], np.arange(len(keys)))
         met, columns = order[np.sort(first)], np.empty(len(distinct), dtype=np.int64)

@@ -42,9 +42,10 @@ class Entries(NamedTuple):
     def summed(self) -> Entries:
         """One entry per position, sorted by row, without zeros."""
         width = int(self.columns.max(initial=0)) + 1
-        positions, inverse = np.unique(self.rows * width + self.columns, return_inverse=True)
+        positions, inverse = distinct_keys(self.rows * width + self.columns)
         values = sum_by(inverse, self.values, len(positions))
-        return Entries(positions // width, positions % width, values).where(values != 0)
+        summed = Entries(*np.divmod(positions, width), values)
+        return summed if values.all() else summed.where(values != 0)
 
     def diagonal(self, size: int) -> np.ndarray:
         return sum_by(self.rows, self.values * (self.rows == self.columns), size)
@@ -116,6 +117,19 @@ def diagonal_cover(triangle: Entries, scales: np.ndarray) -> np.ndarray:
 def _distinct(*positions: np.ndarray) -> np.ndarray:
     """In rising order. They are small whole numbers, so counting them needs no sort."""
     return np.flatnonzero(np.bincount(np.concatenate(positions)))
+
+
+def distinct_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In rising order, and the place of each key among them.
+
+    Our keys come in long sorted runs, on which this is several times faster than ``np.unique``.
+    """
+    order = np.argsort(keys, kind="stable")
+    rising, is_new = keys[order], np.ones(len(keys), dtype=bool)
+    is_new[1:] = rising[1:] != rising[:-1]
+    places = np.empty_like(order)
+    places[order] = np.cumsum(is_new) - 1
+    return rising[is_new], places
 
 
 def sum_by(groups: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

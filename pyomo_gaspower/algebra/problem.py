@@ -302,13 +302,15 @@ class Problem:
 
         It is zero exactly where ``x`` and ``row_duals`` meet the optimality conditions.
         """
-        values = np.concatenate([self.constraints(x), x])
-        duals = np.concatenate([row_duals, self.reduced_costs(x, row_duals)])
-        lower, upper = self.ranges
-        below, above = values - lower, upper - values
         # A variable that is running away must not look settled because the cost runs with it.
         reaches = np.maximum(reach, 0.01 * np.abs(x))
-        room = np.abs(np.where(duals > 0, below, above))
-        room[self.height :] = np.minimum(room[self.height :], reaches)
-        # Not a dot product, which would wake NumPy's BLAS threads to spin beside the solver.
-        return float((np.abs(duals) * np.where(np.isfinite(room), room, reach)).sum())
+        error = 0.0
+        for values, duals, lower, upper, most in (
+            (self.constraints(x), row_duals, self.row_lower, self.row_upper, np.inf),
+            (x, self.reduced_costs(x, row_duals), self.lower, self.upper, reaches),
+        ):
+            room = np.minimum(np.abs(values - np.where(duals > 0, lower, upper)), most)
+            room[~np.isfinite(room)] = reach
+            # Not a dot product, which would wake NumPy's BLAS threads to spin beside the solver.
+            error += float(np.abs(duals * room).sum())
+        return error

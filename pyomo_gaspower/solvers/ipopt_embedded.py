@@ -9,7 +9,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from pyomo_gaspower.algebra.functions import Entries, sum_by
+from pyomo_gaspower.algebra.functions import Entries, distinct_keys, sum_by
 from pyomo_gaspower.algebra.problem import Problem
 from pyomo_gaspower.algebra.substitution import Substitution
 from pyomo_gaspower.control import RunControl
@@ -213,7 +213,7 @@ def _compressed(height: int, width: int, positions: bytes) -> tuple[casadi.Spars
 
     A model that is solved again has the same two patterns.
     """
-    distinct, slots = np.unique(np.frombuffer(positions, dtype=np.int64), return_inverse=True)
+    distinct, slots = distinct_keys(np.frombuffer(positions, dtype=np.int64))
     columns, rows = np.divmod(distinct, max(height, 1))
     starts = np.searchsorted(columns, np.arange(width + 1))
     return casadi.Sparsity(height, width, starts.tolist(), rows.tolist()), slots
