@@ -29,7 +29,10 @@ _ORDINARY = {ConstraintData, ScalarConstraint}
 
 
 class ConstraintRows:
-    """The constraints as they are now, with their ``lower`` and ``upper`` limits."""
+    """The constraints as they are now, with their ``lower`` and ``upper`` limits.
+
+    The given ``columns`` must be empty.
+    """
 
     def __init__(self, model: BlockData, constraints: list[Any], columns: Columns) -> None:
         memory = model.private_data()
@@ -37,7 +40,7 @@ class ConstraintRows:
             memory["kept"] = _Kept(constraints)
         kept = self._kept = memory["kept"]
         self._columns, self._rest = columns, Collector(columns)
-        columns.of_each(kept.variables[: kept.nonlinear_variables])
+        columns.copy_from(kept.nonlinear)
         self.lower, self.upper = kept.lower.copy(), kept.upper.copy()
         for row, term, factor in kept.postponed:
             try:
@@ -105,8 +108,9 @@ class _Kept:
         self.postponed = sorted(collector.postponed, key=operator.itemgetter(0))
         self.postponed_rows = np.array([row for row, _, _ in self.postponed], dtype=np.int64)
         self.postponed_owners = [constraints[row] for row, _, _ in self.postponed]
-        #: How many of ``variables`` stand in nonlinear terms. They come first.
-        self.nonlinear_variables = len(columns.variables)
+        #: The variables of nonlinear terms. They come first, here and in a problem.
+        self.nonlinear = Columns()
+        self.nonlinear.copy_from(columns)
         self._functions, self.variables = collector.functions(constraints), columns.variables
         self._editable = [c for c in constraints if c.__class__ in _ORDINARY]
         self._editable += collector.named_expressions

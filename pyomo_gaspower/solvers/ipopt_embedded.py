@@ -204,7 +204,9 @@ class _Pattern:
         self._constant = sum_by(fixed, constant.values, self.sparsity.nnz())
 
     def fill(self, varying: Entries) -> np.ndarray:
-        return self._constant + sum_by(self._slots, varying.values, len(self._constant))
+        values = self._constant.copy()
+        np.add.at(values, self._slots, varying.values)
+        return values
 
 
 @functools.lru_cache(maxsize=2)
