@@ -49,9 +49,12 @@ def grid(side):
     return sparse.kronsum(sparse.kronsum(line, line), line).tocsr()
 
 
+@pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("entries_per_row", [0, 1, 3, 40])
 @pytest.mark.parametrize("size", [1, 2, 5, 13, 30, 97, 260, 700])
-def test_solution_inertia_and_determinant_are_numpys(size, entries_per_row):
+def test_solution_inertia_and_determinant_are_numpys(monkeypatch, size, entries_per_row, threads):
+    monkeypatch.setattr(factors, "_WORK_FOR_THREADS", 0)
+    monkeypatch.setattr(factors, "thread_count", lambda: threads)
     matrix = quasi_definite(size, size, entries_per_row)
     found, pivots = factorised(matrix)
     right_side = np.random.default_rng(0).normal(size=size)
@@ -101,7 +104,7 @@ def test_nested_dissection_takes_over_on_a_large_grid(monkeypatch):
     assert dissected.work < 0.8 * ordering.elimination_tree(22**3, rows, columns).work
 
 
-@pytest.mark.parametrize(("asked", "threads"), [("", 2), ("1", 1), ("3", 3), ("9", 4), ("4,2", 2)])
+@pytest.mark.parametrize(("asked", "threads"), [("", 2), ("0", 1), ("3", 3), ("9", 4), ("4,2", 2)])
 def test_threads_follow_the_environment_and_the_cores(monkeypatch, asked, threads):
     monkeypatch.setenv("OMP_NUM_THREADS", asked)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2, 3})
