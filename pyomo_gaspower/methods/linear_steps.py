@@ -41,11 +41,12 @@ class LinearSteps:
             return None
         from pyomo_gaspower.solvers.ipopt import interior_optimum
 
-        last, duals = self._last, None
-        if last and last.x is not None and np.shape(last.row_duals) == (step.height,):
+        x, duals = (self._last.x, self._last.row_duals) if self._last else (None, None)
+        if x is None or duals is None or len(duals) != step.height:
+            duals = None
+        else:
             # The variables that a step adds measure a move or a slack, so those start at zero.
             width = self._problem.width
-            step = step.with_start(np.append(last.x[:width], step.start[width:]))
-            duals = last.row_duals
+            step = step.with_start(np.append(x[:width], step.start[width:]))
         # On a linearised gas network, HiGHS's own interior-point method takes ten times as long.
         return interior_optimum(step, self._control, duals)
