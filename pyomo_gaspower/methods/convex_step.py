@@ -94,8 +94,8 @@ class Pursuit:
         here, there = (self.problem.row_violations(x)[convex.rows].sum() for x in (self.x, anchor))
         if there <= here:
             centre.point = anchor
-        moves = (anchor - self.x)[convex.columns] / np.maximum(convex.units, 1e-12)
-        centre.radius = np.maximum(centre.radius, np.abs(moves) + _LEAST_RADIUS)
+        needed = np.abs(self._in_radius_units(anchor - self.x)) + _LEAST_RADIUS
+        centre.radius = np.maximum(centre.radius, needed)
 
     def program(self, form: Form) -> tuple[ArrayProgram, Step]:
         """The convex model at the current point."""
@@ -127,7 +127,7 @@ class Pursuit:
         # One penalty serves all pipes, or slack would only move to the cheapest. The other rows
         # share a second, so that a stubborn one among them does not freeze the pipes.
         self.raise_penalty(np.isin(self._is_pipe, self._is_pipe[is_slack]))
-        moves = (x - before)[convex.columns] / np.maximum(convex.units, 1e-12)
+        moves = self._in_radius_units(x - before)
         unfinished = self._unfinished(moves)
         # Overestimated terms cannot mislead the conic form, so its moves say nothing of trust.
         if form != "conic":
@@ -144,6 +144,10 @@ class Pursuit:
             bool(prohibitive),
             float(gain),
         )
+
+    def _in_radius_units(self, step: np.ndarray) -> np.ndarray:
+        """How far ``step`` moves each variable that has a trust radius."""
+        return step[self.convex.columns] / np.maximum(self.convex.units, 1e-12)
 
     def _unfinished(self, moves: np.ndarray) -> float:
         """What the point could gain where only the convex model held it back.
