@@ -68,7 +68,7 @@ def test_a_later_step_starts_from_the_one_before_and_needs_fewer_iterations(monk
     assert warm.iterations < cold.iterations
 
 
-@pytest.mark.parametrize("outcome", ["failed", "infeasible", "unbounded"])
+@pytest.mark.parametrize("outcome", ["failed", "infeasible", "proven infeasible", "unbounded"])
 def test_only_an_optimum_is_taken_from_ipopt(monkeypatch, outcome):
     least = gp.solve(belgian()).objective
     monkeypatch.setattr(ipopt, "run_ipopt", lambda *_, **__: Solution(outcome, "other"))

@@ -104,7 +104,9 @@ def test_nested_dissection_takes_over_on_a_large_grid(monkeypatch):
     assert dissected.work < 0.8 * ordering.elimination_tree(22**3, rows, columns).work
 
 
-@pytest.mark.parametrize(("asked", "threads"), [("", 2), ("0", 1), ("3", 3), ("9", 4), ("4,2", 2)])
+@pytest.mark.parametrize(
+    ("asked", "threads"), [("", 2), ("0", 1), ("1", 1), ("3", 3), ("9", 4), ("4,2", 2)]
+)
 def test_threads_follow_the_environment_and_the_cores(monkeypatch, asked, threads):
     monkeypatch.setenv("OMP_NUM_THREADS", asked)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2, 3})
